@@ -1,0 +1,17 @@
+// Package ctxcond provides a condition variable whose waits can time out or be
+// cancelled.
+//
+// [Cond] replaces [sync.Cond]: change the type and the constructor, and the
+// program behaves as before. Beyond that:
+//
+//   - [Cond.WaitContext], [Cond.WaitTimeout] and [Cond.WaitDeadline] give up
+//     when their context or time runs out. A waiter that gives up wakes no one
+//     and never swallows a Signal.
+//   - Signal always picks the waiter that has waited longest.
+//   - [Cond.Waiters] reports the length of the line.
+//
+// Every wait returns with the lock held, whether or not it was notified.
+//
+// Inside a [testing/synctest] bubble, waits block durably and time out on the
+// bubble's clock.
+package ctxcond

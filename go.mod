@@ -1,0 +1,3 @@
+module github.com/ctxcond/ctxcond
+
+go 1.26.0

@@ -1,0 +1,118 @@
+package ctxcond
+
+import (
+	"sync"
+	"time"
+)
+
+// terms say what can end a wait besides a notification. At most one of done and
+// timeout is set.
+type terms struct {
+	done    <-chan struct{} // expire when this is closed
+	timeout time.Duration   // expire after this long
+}
+
+// A waiter is one wait in progress.
+//
+// Waiters are pooled. What makes that safe is that park collects every wake-up
+// that was or will be sent, so nothing from one use can reach the next.
+type waiter struct {
+	place
+	terms // constant while the waiter is in use
+
+	// wakeups has room for all that one wait can be sent, a notifier's and the
+	// timer's, so sending never blocks.
+	wakeups chan struct{}
+	timer   *time.Timer    // made on first need; runs timeOut
+	probe   sync.WaitGroup // see bubbled
+}
+
+var waiterPool = sync.Pool{New: func() any { return new(waiter) }}
+
+// newWaiter returns a waiter that is ready to join a line.
+func newWaiter(t terms) *waiter {
+	w := waiterPool.Get().(*waiter)
+	w.terms = t
+	w.probe.Add(0)
+	if w.wakeups == nil || w.bubbled() {
+		w.wakeups, w.timer = make(chan struct{}, 2), nil
+	}
+	return w
+}
+
+// bubbled reports whether w was handed out in a testing/synctest bubble. A
+// channel or timer belongs to the side of a bubble's wall where it was made, so
+// such a waiter gets new ones and never returns to the pool.
+//
+// Go has no call that asks. But a WaitGroup joins the bubble in which Add is
+// called, and records that in itself; outside, Add(0) leaves it zero. That it
+// shows is undocumented, and guarded by TestWaiterKnowsWhetherItIsInABubble.
+func (w *waiter) bubbled() bool {
+	return w.probe != sync.WaitGroup{}
+}
+
+// recycle gives up w, whose park has returned.
+func (w *waiter) recycle() {
+	w.place, w.terms = place{}, terms{}
+	if !w.bubbled() {
+		waiterPool.Put(w)
+	}
+}
+
+// wake sends w one wake-up. The sender must not touch w afterwards.
+func (w *waiter) wake() {
+	w.wakeups <- struct{}{}
+}
+
+// park sleeps until w has an outcome and reports whether it was notified.
+func (w *waiter) park() (notified bool) {
+	if w.done != nil {
+		select {
+		case <-w.wakeups:
+		case <-w.done:
+			if w.list.expire(w) {
+				return false
+			}
+			// A notifier chose w first, and wins: to fail now would lose its
+			// Signal. Its wake-up is on the way.
+			<-w.wakeups
+		}
+		return true
+	}
+
+	<-w.wakeups
+	fired := w.stopTimer()
+	if w.outcome == expired { // decided before any wake-up, so safe to read
+		return false
+	}
+	if fired {
+		// A notifier chose w first, and wins. It and the timer send a wake-up
+		// each, and only one has been collected.
+		<-w.wakeups
+	}
+	return true
+}
+
+// startTimer starts the timeout, if w has one. w has joined the line.
+func (w *waiter) startTimer() {
+	switch {
+	case w.timeout == 0:
+	case w.timer == nil:
+		w.timer = time.AfterFunc(w.timeout, w.timeOut)
+	default:
+		w.timer.Reset(w.timeout)
+	}
+}
+
+// stopTimer stops the timeout, if w has one, and reports whether it was too
+// late: timeOut has run or is about to.
+func (w *waiter) stopTimer() (fired bool) {
+	return w.timeout != 0 && !w.timer.Stop()
+}
+
+// timeOut runs when w's timer fires. It sends a wake-up even if a notifier has
+// won, since that is how park learns that the timer is done with w.
+func (w *waiter) timeOut() {
+	w.list.expire(w)
+	w.wake()
+}
