@@ -64,8 +64,21 @@ func (c *Cond) Wait() {
 func (c *Cond) Signal() {
 	c.checkCopy()
 	if c.list.len() != 0 {
-		c.list.takeOldest().deliverAll()
+		c.list.signal(1)
 	}
+}
+
+// SignalN notifies the n waiters that have been in line longest, or all of them
+// if there are fewer, and returns how many it notified. If n <= 0 it does
+// nothing. For each of them it counts as one [Cond.Signal].
+//
+// The caller may hold c.L or not.
+func (c *Cond) SignalN(n int) int {
+	c.checkCopy()
+	if c.list.len() == 0 {
+		return 0
+	}
+	return c.list.signal(n)
 }
 
 // Broadcast notifies every waiter that is in line at the time of the call.
@@ -79,9 +92,28 @@ func (c *Cond) Broadcast() {
 	}
 }
 
-// Waiters returns the number of waiters in line: those that have been neither
-// notified nor expired. The number may be out of date as soon as it is returned,
-// so it suits metrics and tests. The caller may hold c.L or not.
+// BroadcastReady is a [Cond.Broadcast] that lets sleep those who would only go
+// back to sleep. It calls the ready function of each waiter in [Cond.WaitFor],
+// in the caller's goroutine, and notifies those for which it returns true. It
+// also notifies every other kind of waiter, and every [Ticket]. The rest keep
+// their places. It returns how many it notified.
+//
+// The caller must hold c.L, or the write lock if c.L is the read side of a
+// [sync.RWMutex], because the ready functions read what it guards.
+//
+// If a ready function panics, the panic reaches the caller. Those notified
+// before it wake; its own waiter and those behind stay in line.
+func (c *Cond) BroadcastReady() int {
+	c.checkCopy()
+	if c.list.len() == 0 {
+		return 0
+	}
+	return c.list.selectReady()
+}
+
+// Waiters returns the number of waiters and tickets in line: those that have
+// been neither notified nor expired. The number may be out of date as soon as it
+// is returned, so it suits metrics and tests. The caller may hold c.L or not.
 func (c *Cond) Waiters() int {
 	c.checkCopy()
 	return c.list.len()
@@ -102,7 +134,7 @@ func (c *Cond) wait(w *waiter) (notified bool) {
 		// L panicked, so the caller will never act on a Signal. A wake-up may
 		// still be on its way to w, which therefore cannot be reused.
 		w.stopTimer()
-		c.list.abandon(w).deliverAll()
+		c.list.withdraw(w, func() bool { return true })
 	}()
 	c.L.Unlock()
 	notified = w.park()

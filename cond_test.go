@@ -2,6 +2,7 @@ package ctxcond
 
 import (
 	"errors"
+	"math"
 	"slices"
 	"sync"
 	"testing"
@@ -92,6 +93,39 @@ func TestSignalServesTheOldestWhateverItsMethod(t *testing.T) {
 	})
 }
 
+func TestSignalNNotifiesTheOldestAndCountsThem(t *testing.T) {
+	eachInBubble(t, allMethods, func(t *testing.T, l *line, m method) {
+		for range 4 {
+			l.add(m, never)
+		}
+		for _, n := range []int{0, -1, math.MinInt} {
+			assert.Zero(t, l.SignalN(n))
+		}
+		l.expect(t, asleep, asleep, asleep, asleep)
+		assert.Equal(t, 2, l.SignalN(2))
+		l.expect(t, woken, woken, asleep, asleep)
+		assert.Equal(t, 2, l.SignalN(math.MaxInt))
+		l.expect(t, woken, woken, woken, woken)
+		assert.Zero(t, l.SignalN(1))
+	})
+}
+
+func TestSignalNRacingExpiryCountsExactlyTheSuccesses(t *testing.T) {
+	each(t, singleWaits, func(t *testing.T, m method) {
+		for range 50 {
+			inBubble(t, func(t *testing.T, l *line) {
+				for range 10 {
+					l.add(m, time.Second)
+				}
+				time.Sleep(time.Second) // ends at the same instant as the waits
+				notified := l.SignalN(5)
+				successes := slices.DeleteFunc(l.settled(), func(s status) bool { return s != woken })
+				require.Len(t, successes, notified)
+			})
+		}
+	})
+}
+
 func TestBroadcastWakesEveryoneInLineAndNoLaterArrival(t *testing.T) {
 	eachInBubble(t, allMethods, func(t *testing.T, l *line, m method) {
 		l.add(m, never)
@@ -107,8 +141,9 @@ func TestBroadcastWakesEveryoneInLineAndNoLaterArrival(t *testing.T) {
 
 func TestNotificationWithNobodyInLineIsForgotten(t *testing.T) {
 	eachInBubble(t, allMethods, func(t *testing.T, l *line, m method) {
-		l.Signal()
-		l.Broadcast()
+		for _, notify := range notifications {
+			notify(l.Cond)
+		}
 		l.add(m, never)
 		advance(never - 1)
 		l.expect(t, asleep)
@@ -149,16 +184,18 @@ func TestWaiterDoesNotTakeItsOwnSignal(t *testing.T) {
 
 func TestNotifyingNeverTouchesL(t *testing.T) {
 	eachInBubble(t, allMethods, func(t *testing.T, l *line, m method) {
-		l.add(m, never)
-		l.add(m, never)
-		l.L.Lock()
-		uses := l.lock.uses.Load()
-		l.Signal()
-		l.Broadcast()
-		l.expect(t, asleep, asleep)
-		assert.Equal(t, uses, l.lock.uses.Load())
-		l.L.Unlock()
-		l.expect(t, woken, woken)
+		var before []status
+		for name, notify := range notifications {
+			l.add(m, never)
+			l.L.Lock()
+			uses := l.lock.uses.Load()
+			notify(l.Cond)
+			l.expect(t, append(before, asleep)...)
+			assert.Equal(t, uses, l.lock.uses.Load(), name)
+			l.L.Unlock()
+			before = append(before, woken)
+			l.expect(t, before...)
+		}
 	})
 }
 
@@ -180,10 +217,7 @@ func TestNotifyingDoesNotBlockOnExpiredWaitersThatNeedL(t *testing.T) {
 // With a Locker that does nothing, the notification is the only edge from the
 // write to the read, so the race detector fails this test if it cannot see one.
 func TestNotificationSynchronizesBeforeTheWaitItEnds(t *testing.T) {
-	for name, notify := range map[string]func(*Cond){
-		"Signal":    (*Cond).Signal,
-		"Broadcast": (*Cond).Broadcast,
-	} {
+	for name, notify := range notifications {
 		t.Run(name, func(t *testing.T) {
 			each(t, allMethods, func(t *testing.T, m method) {
 				c := NewCond(funcLock{})

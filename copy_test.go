@@ -1,6 +1,7 @@
 package ctxcond
 
 import (
+	"maps"
 	"os/exec"
 	"reflect"
 	"sync"
@@ -26,10 +27,13 @@ func TestVetFlagsACopiedCond(t *testing.T) {
 
 func TestEveryMethodOfAUsedCopyPanicsAndChangesNothing(t *testing.T) {
 	calls := map[string]func(*Cond){
-		"Signal":    (*Cond).Signal,
-		"Broadcast": (*Cond).Broadcast,
-		"Waiters":   func(c *Cond) { c.Waiters() },
+		"Waiters":    func(c *Cond) { c.Waiters() },
+		"SignalN(0)": func(c *Cond) { c.SignalN(0) },
+		"WaitFor already true": func(c *Cond) {
+			_ = c.WaitFor(t.Context(), func() bool { return true })
+		},
 	}
+	maps.Copy(calls, notifications)
 	for _, m := range allMethods {
 		calls[m.name] = func(c *Cond) { m.wait(c, never) }
 		calls[m.name+" expired"] = func(c *Cond) { m.wait(c, 0) }

@@ -7,7 +7,11 @@
 //   - [Cond.WaitContext], [Cond.WaitTimeout] and [Cond.WaitDeadline] give up
 //     when their context or time runs out. A waiter that gives up wakes no one
 //     and never swallows a Signal.
-//   - Signal always picks the waiter that has waited longest.
+//   - [Cond.WaitFor] is the whole wait loop, and [Cond.BroadcastReady] wakes
+//     only the waiters whose condition has come true.
+//   - A [Ticket] is a place in line that works in a select statement.
+//   - Signal always picks the waiter that has waited longest, and
+//     [Cond.SignalN] picks several.
 //   - [Cond.Waiters] reports the length of the line.
 //
 // Every wait returns with the lock held, whether or not it was notified.

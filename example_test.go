@@ -97,3 +97,137 @@ func ExampleCond_WaitDeadline() {
 	fmt.Println("sending", batch)
 	// Output: sending [a b]
 }
+
+func ExampleCond_WaitFor() {
+	var mu sync.Mutex
+	changed := ctxcond.NewCond(&mu)
+	running := 3
+
+	for range running {
+		go func() {
+			mu.Lock()
+			defer mu.Unlock()
+			running--
+			changed.Broadcast()
+		}()
+	}
+
+	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
+	defer cancel()
+	mu.Lock()
+	defer mu.Unlock()
+	err := changed.WaitFor(ctx, func() bool { return running == 0 })
+	fmt.Println(running, err)
+	// Output: 0 <nil>
+}
+
+// Readers wait for different offsets of a log. An append wakes only those that
+// it has reached.
+func ExampleCond_BroadcastReady() {
+	var mu sync.Mutex
+	appended := ctxcond.NewCond(&mu)
+	length := 0
+
+	var readers sync.WaitGroup
+	defer readers.Wait()
+	for _, offset := range []int{10, 20, 30} {
+		mu.Lock() // handed to the reader, whose wait releases it
+		readers.Go(func() {
+			defer mu.Unlock()
+			_ = appended.WaitFor(context.Background(), func() bool { return length > offset })
+		})
+	}
+
+	mu.Lock()
+	defer mu.Unlock()
+	for _, length = range []int{5, 25, 35} {
+		fmt.Println("length", length, "wakes", appended.BroadcastReady())
+	}
+	// Output:
+	// length 5 wakes 0
+	// length 25 wakes 2
+	// length 35 wakes 1
+}
+
+// A batch of jobs wakes one worker for each job, and no more.
+func ExampleCond_SignalN() {
+	var mu sync.Mutex
+	nonEmpty := ctxcond.NewCond(&mu)
+	var queue []string
+
+	var workers sync.WaitGroup
+	defer workers.Wait()
+	for range 3 {
+		mu.Lock() // handed to the worker, whose wait releases it
+		workers.Go(func() {
+			defer mu.Unlock()
+			for len(queue) == 0 {
+				nonEmpty.Wait()
+			}
+			queue = queue[1:]
+		})
+	}
+
+	mu.Lock()
+	defer mu.Unlock()
+	for _, batch := range [][]string{{"a", "b"}, {"c", "d", "e"}} {
+		queue = append(queue, batch...)
+		fmt.Println(len(batch), "jobs wake", nonEmpty.SignalN(len(batch)))
+	}
+	// Output:
+	// 2 jobs wake 2
+	// 3 jobs wake 1
+}
+
+// A worker waits for a job or for a channel, whichever comes first.
+func ExampleTicket() {
+	var mu sync.Mutex
+	nonEmpty := ctxcond.NewCond(&mu)
+	var queue []string
+
+	pop := func(quit <-chan struct{}) (job string, ok bool) {
+		mu.Lock()
+		for len(queue) == 0 {
+			ticket := nonEmpty.NewTicket()
+			mu.Unlock()
+			select {
+			case <-ticket.C:
+			case <-quit:
+				ticket.Stop() // if a Signal came too, another worker gets it
+				return "", false
+			}
+			mu.Lock()
+		}
+		defer mu.Unlock()
+		job, queue = queue[0], queue[1:]
+		return job, true
+	}
+
+	go func() {
+		mu.Lock()
+		defer mu.Unlock()
+		queue = append(queue, "job")
+		nonEmpty.Signal()
+	}()
+	quit := make(chan struct{})
+	fmt.Println(pop(quit))
+	close(quit)
+	_, ok := pop(quit)
+	fmt.Println(ok)
+	// Output:
+	// job true
+	// false
+}
+
+func ExampleTicket_Stop() {
+	c := ctxcond.NewCond(new(sync.Mutex))
+	first, second := c.NewTicket(), c.NewTicket()
+
+	c.Signal() // chooses first, whose owner never looks
+	fmt.Println("first was still in line:", first.Stop())
+	<-second.C
+	fmt.Println("second has the Signal")
+	// Output:
+	// first was still in line: false
+	// second has the Signal
+}

@@ -14,8 +14,8 @@ import (
 )
 
 func TestNotifiedWaiterSucceedsEvenIfItExpiresBeforeItRuns(t *testing.T) {
-	for _, notify := range []func(*Cond){(*Cond).Signal, (*Cond).Broadcast} {
-		eachInBubble(t, expiringMethods, func(t *testing.T, l *line, m method) {
+	for _, notify := range notifications {
+		eachInBubble(t, singleWaits, func(t *testing.T, l *line, m method) {
 			// A select with two ready cases picks at random, hence the repeats.
 			for range 30 {
 				l.L.Lock()
@@ -43,7 +43,7 @@ func TestSignalPassesOverAWaiterThatExpiredFirst(t *testing.T) {
 }
 
 func TestExpiryRacingASignalLeavesExactlyOneSuccess(t *testing.T) {
-	each(t, expiringMethods, func(t *testing.T, m method) {
+	each(t, racingMethods, func(t *testing.T, m method) {
 		for range 200 {
 			inBubble(t, func(t *testing.T, l *line) {
 				l.add(m, time.Second)
@@ -57,7 +57,7 @@ func TestExpiryRacingASignalLeavesExactlyOneSuccess(t *testing.T) {
 }
 
 func TestItemIsConsumedWhileEveryoneAheadExpires(t *testing.T) {
-	each(t, expiringMethods, func(t *testing.T, m method) {
+	each(t, racingMethods, func(t *testing.T, m method) {
 		for range 20 {
 			inBubble(t, func(t *testing.T, l *line) {
 				items := 0
@@ -172,7 +172,7 @@ func TestWaitExpiredOnEntryCyclesLWithoutJoining(t *testing.T) {
 	waits := map[string]func(*Cond) bool{
 		"zero Time": func(c *Cond) bool { return c.WaitDeadline(time.Time{}) },
 	}
-	for _, m := range expiringMethods {
+	for _, m := range expiringWaits {
 		for _, limit := range []time.Duration{0, -1, math.MinInt64} {
 			waits[m.name+" "+limit.String()] = func(c *Cond) bool { return m.wait(c, limit) }
 		}

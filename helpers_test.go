@@ -40,8 +40,45 @@ var (
 		return c.WaitDeadline(time.Now().Add(limit))
 	}}
 
-	expiringMethods = []method{contextWait, timeoutWait, deadlineWait}
-	allMethods      = append([]method{plainWait, backgroundWait}, expiringMethods...)
+	// conditionWait's condition is that the wait has ended other than by expiry.
+	// It cannot tell who won a race, so it suits only tests that have none.
+	conditionWait = method{"WaitFor", func(c *Cond, limit time.Duration) bool {
+		ctx, cancel := context.WithTimeout(context.Background(), limit)
+		defer cancel()
+		checks := 0
+		return c.WaitFor(ctx, func() bool {
+			checks++
+			return checks > 1 && ctx.Err() == nil
+		}) == nil
+	}}
+	ticketWait = method{"Ticket", func(c *Cond, limit time.Duration) bool {
+		ticket, expiry := c.NewTicket(), time.After(limit)
+		c.L.Unlock()
+		defer c.L.Lock()
+		defer ticket.Stop()
+		select {
+		case <-ticket.C:
+			return true
+		case <-expiry:
+			return false
+		}
+	}}
+
+	// singleWaits can expire and report the outcome of their one place in line.
+	singleWaits     = []method{contextWait, timeoutWait, deadlineWait}
+	racingMethods   = append([]method{ticketWait}, singleWaits...)
+	expiringWaits   = append([]method{conditionWait}, singleWaits...)
+	allWaits        = append([]method{plainWait, backgroundWait}, expiringWaits...)
+	expiringMethods = append([]method{ticketWait}, expiringWaits...)
+	allMethods      = append([]method{ticketWait}, allWaits...)
+
+	// notifications each notify a lone waiter.
+	notifications = map[string]func(*Cond){
+		"Signal":         (*Cond).Signal,
+		"SignalN":        func(c *Cond) { c.SignalN(1) },
+		"Broadcast":      (*Cond).Broadcast,
+		"BroadcastReady": func(c *Cond) { c.BroadcastReady() },
+	}
 )
 
 // each runs test once for every method, on the real clock.

@@ -40,7 +40,7 @@ func TestNotifiedWaitStopsItsTimer(t *testing.T) {
 }
 
 func TestFinishedWaitKeepsNoReferenceToItsCond(t *testing.T) {
-	each(t, expiringMethods, func(t *testing.T, m method) {
+	each(t, expiringWaits, func(t *testing.T, m method) {
 		signalled, timedOut := new(Cond), NewCond(funcLock{})
 		signalled.L = funcLock{unlock: signalled.Signal}
 		require.True(t, m.wait(signalled, never))
@@ -50,13 +50,26 @@ func TestFinishedWaitKeepsNoReferenceToItsCond(t *testing.T) {
 	})
 }
 
-func TestFinishedWaitKeepsNoReferenceToItsContext(t *testing.T) {
+func TestFinishedWaitKeepsNoReferenceToItsContextOrCondition(t *testing.T) {
 	ctx, cancel := context.WithCancel(context.Background())
 	c := NewCond(funcLock{unlock: cancel})
-	w := newWaiter(terms{done: ctx.Done()})
+	w := newWaiter(terms{done: ctx.Done(), ready: func() bool { return false }})
 	require.False(t, c.wait(w))
 	assert.Zero(t, w.terms)
 	assert.Zero(t, w.list)
+}
+
+func TestKeptTicketDoesNotKeepItsNeighbours(t *testing.T) {
+	for _, notify := range notifications {
+		var c Cond
+		ahead, kept, behind := weak.Make(c.NewTicket().w), c.NewTicket(), weak.Make(c.NewTicket().w)
+		for c.Waiters() > 0 {
+			notify(&c)
+		}
+		assertCollected(t, ahead)
+		assertCollected(t, behind)
+		runtime.KeepAlive(kept)
+	}
 }
 
 // assertCollected collects only once: a second collection would empty the pool

@@ -10,20 +10,30 @@ import (
 
 var nilContext context.Context
 
-func TestNilContextPanicsLeavingLAndTheLineAlone(t *testing.T) {
+func TestNilArgumentPanicsLeavingLAndTheLineAlone(t *testing.T) {
 	inBubble(t, func(t *testing.T, l *line) {
 		l.add(plainWait, never)
 		l.L.Lock()
 		defer l.L.Unlock()
 		uses := l.lock.uses.Load()
 		assert.PanicsWithValue(t, "ctxcond: wait with nil context", func() { _ = l.WaitContext(nilContext) })
+		assert.PanicsWithValue(t, "ctxcond: wait with nil context", func() {
+			_ = l.WaitFor(nilContext, func() bool { return true })
+		})
+		assert.PanicsWithValue(t, "ctxcond: WaitFor with nil ready function", func() { _ = l.WaitFor(t.Context(), nil) })
 		assert.Equal(t, uses, l.lock.uses.Load())
 		assert.Equal(t, 1, l.Waiters())
 	})
 }
 
+func TestStopOnAHomeMadeTicketPanics(t *testing.T) {
+	for _, ticket := range []*Ticket{nil, {}} {
+		assert.PanicsWithValue(t, "ctxcond: Stop on a Ticket that did not come from NewTicket", func() { ticket.Stop() })
+	}
+}
+
 func TestWaitWithNilLPanicsWithoutJoining(t *testing.T) {
-	each(t, allMethods, func(t *testing.T, m method) {
+	each(t, allWaits, func(t *testing.T, m method) {
 		var c Cond
 		for _, limit := range []time.Duration{0, never} {
 			assert.PanicsWithValue(t, "ctxcond: wait on a Cond with nil L", func() { m.wait(&c, limit) })
@@ -55,7 +65,7 @@ func panicOnce(proceed <-chan struct{}) func() {
 }
 
 func TestPanicInUnlockLeavesNoGhost(t *testing.T) {
-	eachInBubble(t, allMethods, func(t *testing.T, l *line, m method) {
+	eachInBubble(t, allWaits, func(t *testing.T, l *line, m method) {
 		proceed := make(chan struct{})
 		close(proceed)
 		l.L = funcLock{unlock: panicOnce(proceed)}
@@ -75,7 +85,7 @@ func TestSignalToAWaiterWhoseLockerPanicsGoesToTheNext(t *testing.T) {
 		"Lock":   func(f func()) funcLock { return funcLock{lock: f} },
 	} {
 		t.Run(name, func(t *testing.T) {
-			eachInBubble(t, allMethods, func(t *testing.T, l *line, m method) {
+			eachInBubble(t, allWaits, func(t *testing.T, l *line, m method) {
 				proceed := make(chan struct{})
 				l.L = locker(panicOnce(proceed))
 				l.addPanicking(t, m, never)
@@ -91,7 +101,7 @@ func TestSignalToAWaiterWhoseLockerPanicsGoesToTheNext(t *testing.T) {
 }
 
 func TestPanicInLockAfterABroadcastStrandsNobody(t *testing.T) {
-	eachInBubble(t, allMethods, func(t *testing.T, l *line, m method) {
+	eachInBubble(t, allWaits, func(t *testing.T, l *line, m method) {
 		proceed, results := make(chan struct{}), make(chan string, 3)
 		l.L = funcLock{lock: panicOnce(proceed)}
 		for range cap(results) {

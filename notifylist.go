@@ -11,13 +11,14 @@ type outcome uint8
 const (
 	unmarked  outcome = iota // in line, or broadcast to: see notifyList.holds
 	signalled                // given a Signal, which must be used or passed on
+	selected                 // chosen by BroadcastReady, which is never passed on
 	expired                  // left by itself
 )
 
 // A place is the part of a waiter that belongs to the list.
 //
-// The list's mu guards it, with one exception: the links of a waiter that has
-// been notified belong to the notifier until it delivers the wake-up.
+// The list's mu guards it, with one exception: the links of a batch that takeAll
+// has detached belong to whoever delivers its wake-ups.
 type place struct {
 	list       *notifyList
 	prev, next *waiter
@@ -29,9 +30,8 @@ type place struct {
 // methods are the only code that links, unlinks or decides an outcome, and each
 // does so in one hold of mu. So whoever locks mu first wins any race.
 //
-// Notifying has two halves. A take method decides who is notified and returns
-// them as a batch, linked through next. The caller delivers their wake-ups
-// after mu is released, so that the woken do not run straight into it.
+// A waiter that is chosen by itself is sent its wake-up in that same hold of mu.
+// Only takeAll leaves the wake-ups for later, so as to hold mu for O(1).
 type notifyList struct {
 	length atomic.Int64 // written under mu, read without it
 
@@ -76,27 +76,53 @@ func (l *notifyList) expire(w *waiter) bool {
 	return true
 }
 
-// abandon takes w out of the line for an owner that will not act on a
-// notification. If a Signal has chosen w, the next in line gets it instead.
-func (l *notifyList) abandon(w *waiter) (batch *waiter) {
-	if !l.expire(w) && w.outcome == signalled {
-		return l.takeOldest()
-	}
-	return nil
-}
-
-// takeOldest gives a Signal to the head of the line.
-func (l *notifyList) takeOldest() (batch *waiter) {
+// withdraw is expire for an owner that will not act on a notification. If a
+// Signal has chosen w and unused reports true, the next in line gets that Signal.
+func (l *notifyList) withdraw(w *waiter, unused func() bool) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if batch = l.head; batch != nil {
-		l.unlink(batch, signalled)
+	if l.holds(w) {
+		l.unlink(w, expired)
+		return true
 	}
-	return batch
+	if w.outcome == signalled && unused() && l.head != nil {
+		l.choose(l.head, signalled)
+	}
+	return false
 }
 
-// takeAll notifies the whole line in O(1). It marks nobody: a waiter that
-// expires later finds its ticket below notify.
+// signal notifies up to n waiters from the head and returns how many.
+func (l *notifyList) signal(n int) (notified int) {
+	l.mu.Lock()
+	for ; notified < n && l.head != nil; notified++ {
+		l.choose(l.head, signalled)
+	}
+	l.mu.Unlock()
+	return notified
+}
+
+// selectReady notifies every waiter whose condition is true or absent, and
+// returns how many.
+//
+// Conditions run under mu, so a waiter cannot expire and return while its own is
+// running. The line is whole between any two of them, so a panic loses no one.
+func (l *notifyList) selectReady() (notified int) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for next := l.head; next != nil; {
+		w := next
+		next = w.next
+		if w.ready == nil || w.ready() {
+			l.choose(w, selected)
+			notified++
+		}
+	}
+	return notified
+}
+
+// takeAll notifies the whole line in O(1) and returns it as a batch, linked
+// through next, for the caller to wake. It marks nobody: a waiter that expires
+// later finds its ticket below notify.
 func (l *notifyList) takeAll() (batch *waiter) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -110,6 +136,12 @@ func (l *notifyList) takeAll() (batch *waiter) {
 // holds reports whether w is in line. The caller holds mu.
 func (l *notifyList) holds(w *waiter) bool {
 	return w.outcome == unmarked && w.ticket >= l.notify
+}
+
+// choose notifies w, which is in line, and wakes it. The caller holds mu.
+func (l *notifyList) choose(w *waiter, how outcome) {
+	l.unlink(w, how)
+	w.wake()
 }
 
 // unlink removes w, which is in line, and records why. The caller holds mu.

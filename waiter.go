@@ -5,11 +5,11 @@ import (
 	"time"
 )
 
-// terms say what can end a wait besides a notification. At most one of done and
-// timeout is set.
+// terms say what ends a wait. At most one of done and timeout is set.
 type terms struct {
 	done    <-chan struct{} // expire when this is closed
 	timeout time.Duration   // expire after this long
+	ready   func() bool     // sleep through a BroadcastReady while this is false
 }
 
 // A waiter is one wait in progress.

@@ -1,0 +1,62 @@
+package ctxcond
+
+// A Ticket is a place in a Cond's line that can be waited for in a select
+// statement. Check the condition and take the ticket with the lock held, then
+// unlock and select:
+//
+//	c.L.Lock()
+//	if condition() {
+//		// use the state, unlock and return
+//	}
+//	t := c.NewTicket()
+//	c.L.Unlock()
+//	defer t.Stop()
+//	select {
+//	case <-t.C:
+//		// lock and check the condition again
+//	case <-other:
+//	}
+//
+// A Ticket is good for one notification. It must come from [Cond.NewTicket].
+type Ticket struct {
+	// C delivers one value when the ticket is notified. It is never closed.
+	C <-chan struct{}
+
+	w *waiter // not pooled: its channel is the caller's for good
+}
+
+// NewTicket joins the line and returns at once. It does not touch c.L.
+//
+// Call [Ticket.Stop] on a ticket that is no longer wanted. Until then it is in
+// line, and can be given a Signal that nobody acts on. An unread ticket never
+// delays the notifier or another waiter.
+func (c *Cond) NewTicket() *Ticket {
+	c.checkCopy()
+	w := &waiter{wakeups: make(chan struct{}, 1)}
+	c.list.join(w)
+	return &Ticket{C: w.wakeups, w: w}
+}
+
+// Stop leaves the line and reports whether the ticket was still in it.
+//
+// If Signal or SignalN chose the ticket and C has not been received from, Stop
+// takes the value out of C and passes that Signal to the next in line. So no
+// Signal is lost when another case of a select wins, and a deferred Stop is
+// always right. A broadcast is never passed on.
+//
+// Stop may be called more than once, from any goroutine, with the lock held or not.
+func (t *Ticket) Stop() bool {
+	if t == nil || t.w == nil {
+		panic("ctxcond: Stop on a Ticket that did not come from NewTicket")
+	}
+	// A Signal's value is in C by the time Stop can see the outcome. Of all who
+	// try to receive it, only one succeeds: the Signal is used or passed on once.
+	return t.w.list.withdraw(t.w, func() bool {
+		select {
+		case <-t.w.wakeups:
+			return true
+		default:
+			return false
+		}
+	})
+}

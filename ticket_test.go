@@ -1,0 +1,145 @@
+package ctxcond
+
+import (
+	"sync"
+	"sync/atomic"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+// received reports whether a value was waiting in the ticket's channel, and takes it.
+func received(ticket *Ticket) bool {
+	select {
+	case <-ticket.C:
+		return true
+	default:
+		return false
+	}
+}
+
+func TestTicketDeliversOneValueAndNeedsNoL(t *testing.T) {
+	for name, notify := range notifications {
+		var c Cond
+		ticket := c.NewTicket()
+		assert.Equal(t, 1, c.Waiters())
+		assert.False(t, received(ticket), name)
+		notify(&c)
+		assert.True(t, received(ticket), name)
+		notify(&c)
+		assert.False(t, received(ticket), name)
+		assert.False(t, ticket.Stop(), name)
+	}
+}
+
+func TestStopLeavesTheLineOnceAndWakesNobody(t *testing.T) {
+	var c Cond
+	stopped, next := c.NewTicket(), c.NewTicket()
+	assert.True(t, stopped.Stop())
+	assert.False(t, stopped.Stop())
+	assert.Equal(t, 1, c.Waiters())
+	c.Signal()
+	assert.False(t, received(stopped))
+	assert.True(t, received(next))
+}
+
+func TestUnreadTicketDelaysNoOtherWaiter(t *testing.T) {
+	eachInBubble(t, allMethods, func(t *testing.T, l *line, m method) {
+		for range 2 {
+			l.NewTicket()
+			l.add(m, never)
+		}
+		l.SignalN(2)
+		l.expect(t, woken, asleep)
+		l.Broadcast()
+		l.expect(t, woken, woken)
+	})
+}
+
+func TestStopPassesOnAnUnreadSignalOnce(t *testing.T) {
+	for _, name := range []string{"Signal", "SignalN"} {
+		eachInBubble(t, allMethods, func(t *testing.T, l *line, m method) {
+			first, second := l.NewTicket(), l.NewTicket()
+			l.add(m, never)
+			l.add(m, never)
+			notifications[name](l.Cond)
+			assert.False(t, first.Stop())
+			l.expect(t, asleep, asleep)
+			assert.False(t, second.Stop())
+			assert.False(t, second.Stop())
+			l.expect(t, woken, asleep)
+			assert.False(t, received(first) || received(second), "a Signal that was passed on is gone")
+		})
+	}
+}
+
+func TestStopKeepsASignalThatWasReceived(t *testing.T) {
+	var c Cond
+	first, second := c.NewTicket(), c.NewTicket()
+	c.Signal()
+	require.True(t, received(first))
+	assert.False(t, first.Stop())
+	assert.False(t, received(second))
+}
+
+func TestSignalPassedOnToAnEmptyLineIsForgotten(t *testing.T) {
+	var c Cond
+	ticket := c.NewTicket()
+	c.Signal()
+	ticket.Stop()
+	later := c.NewTicket()
+	ticket.Stop()
+	assert.False(t, received(later))
+}
+
+func TestStopNeverPassesOnABroadcast(t *testing.T) {
+	for _, name := range []string{"Broadcast", "BroadcastReady"} {
+		var c Cond
+		ticket := c.NewTicket()
+		notifications[name](&c)
+		later := c.NewTicket()
+		assert.False(t, ticket.Stop(), name)
+		assert.False(t, received(later), name)
+	}
+}
+
+func TestSelectOverTwoCondsLosesNeitherSignal(t *testing.T) {
+	for range 50 { // a select with two ready cases picks at random
+		var a, b Cond
+		onA, onB, behindA, behindB := a.NewTicket(), b.NewTicket(), a.NewTicket(), b.NewTicket()
+		a.Signal()
+		b.Signal()
+		choseA := false
+		select {
+		case <-onA.C:
+			choseA = true
+		case <-onB.C:
+		}
+		onA.Stop()
+		onB.Stop()
+		require.Equal(t, []bool{!choseA, choseA}, []bool{received(behindA), received(behindB)})
+	}
+}
+
+func TestSignalRacingTwoStopsAndAReceiveIsUsedExactlyOnce(t *testing.T) {
+	for range 5000 {
+		var c Cond
+		first, second, third := c.NewTicket(), c.NewTicket(), c.NewTicket()
+		var stoppedInLine atomic.Int32
+		stop := func() {
+			if first.Stop() {
+				stoppedInLine.Add(1)
+			}
+		}
+		var wg sync.WaitGroup
+		wg.Go(stop)
+		wg.Go(stop)
+		wg.Go(c.Signal)
+		used := received(first)
+		wg.Wait()
+		require.NotEqual(t, used, received(second))
+		require.False(t, received(first) || received(third))
+		require.LessOrEqual(t, stoppedInLine.Load(), int32(1))
+	}
+}
