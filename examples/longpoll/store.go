@@ -32,7 +32,7 @@ func (s *store) put(value string) uint64 {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.latest = snapshot{Version: s.latest.Version + 1, Value: value}
-	s.changed.Broadcast()
+	s.changed.BroadcastReady() // polls for a later version sleep on
 	return s.latest.Version
 }
 
@@ -40,10 +40,6 @@ func (s *store) put(value string) uint64 {
 func (s *store) newerThan(ctx context.Context, after uint64) (snapshot, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for s.latest.Version <= after {
-		if err := s.changed.WaitContext(ctx); err != nil {
-			return snapshot{}, err
-		}
-	}
-	return s.latest, nil
+	err := s.changed.WaitFor(ctx, func() bool { return s.latest.Version > after })
+	return s.latest, err
 }
