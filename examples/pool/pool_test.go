@@ -1,0 +1,176 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"io"
+	"math/rand/v2"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"runtime"
+	"slices"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"golang.org/x/sync/errgroup"
+)
+
+// never is a timeout that no test reaches.
+const never = time.Hour
+
+// startPool returns a pool in front of a real backend, with every slot on loan.
+func startPool(t *testing.T, size int) (*pool, []net.Conn) {
+	backend, err := startBackend(func() {})
+	require.NoError(t, err)
+	p := newPool(backend.Addr().String(), size)
+	t.Cleanup(func() {
+		p.close()
+		backend.Close()
+	})
+	conns := make([]net.Conn, size)
+	for i := range conns {
+		conns[i], err = p.acquire(t.Context(), never)
+		require.NoError(t, err)
+	}
+	return p, conns
+}
+
+func startServer(t *testing.T, p *pool, timeout time.Duration) *httptest.Server {
+	server := httptest.NewServer(handler(p, timeout))
+	t.Cleanup(server.Close)
+	return server
+}
+
+func answerFrom(t *testing.T, server *httptest.Server) string {
+	answer, err := get(server.URL)
+	assert.NoError(t, err)
+	return answer
+}
+
+func awaitWaiters(t *testing.T, p *pool, n int) {
+	t.Helper()
+	require.Eventually(t, func() bool { return p.freed.Waiters() == n }, time.Minute, time.Millisecond)
+}
+
+func TestExhaustionAnswers503UntilAConnectionComesBack(t *testing.T) {
+	p, conns := startPool(t, 1)
+	server := startServer(t, p, time.Millisecond)
+	assert.Equal(t, "503 Service Unavailable: no connection came free in time (Retry-After: 1)", answerFrom(t, server))
+	p.release(conns[0])
+	for range 2 {
+		assert.Equal(t, "200 OK: pong over "+conns[0].LocalAddr().String(), answerFrom(t, server))
+	}
+}
+
+func TestDisconnectedClientLeavesTheLine(t *testing.T) {
+	p, _ := startPool(t, 1)
+	client, err := net.Dial("tcp", startServer(t, p, never).Listener.Addr().String())
+	require.NoError(t, err)
+	_, err = io.WriteString(client, "POST / HTTP/1.1\r\nHost: test\r\nContent-Length: 4\r\n\r\nbody")
+	require.NoError(t, err)
+	awaitWaiters(t, p, 1)
+	require.NoError(t, client.Close())
+	awaitWaiters(t, p, 0)
+}
+
+func TestCloseReleasesAllWaitersAndClosesEveryConnection(t *testing.T) {
+	p, conns := startPool(t, 1)
+	server := startServer(t, p, never)
+	var requests sync.WaitGroup
+	for range 10 {
+		requests.Go(func() { assert.Contains(t, answerFrom(t, server), "503 Service Unavailable: pool is closed") })
+	}
+	awaitWaiters(t, p, 10)
+	p.close()
+	requests.Wait()
+	p.release(conns[0])
+	assert.ErrorIs(t, ping(conns[0]), net.ErrClosed)
+
+	p, conns = startPool(t, 1)
+	p.release(conns[0])
+	p.close()
+	assert.ErrorIs(t, ping(conns[0]), net.ErrClosed)
+}
+
+func TestBrokenConnectionIsReplaced(t *testing.T) {
+	p, conns := startPool(t, 1)
+	server := startServer(t, p, never)
+	conns[0].Close()
+	p.release(conns[0])
+	assert.Contains(t, answerFrom(t, server), http.StatusText(http.StatusBadGateway))
+	assert.Contains(t, answerFrom(t, server), "200 OK")
+}
+
+func TestFailedDialGivesItsSlotBack(t *testing.T) {
+	p := newPool("127.0.0.1:-1", 1)
+	assert.Contains(t, answerFrom(t, startServer(t, p, never)), "invalid port")
+	assert.Len(t, p.free, 1)
+}
+
+func TestStormOfCancellationsLosesNoConnectionAndLendsNoneTwice(t *testing.T) {
+	p, conns := startPool(t, 4)
+	for _, conn := range conns {
+		p.release(conn)
+	}
+	var onLoan sync.Map
+	var g errgroup.Group
+	for worker := range uint64(32) {
+		random := rand.New(rand.NewPCG(1, worker))
+		g.Go(func() error {
+			for range 200 {
+				ctx, cancel := context.WithCancel(t.Context())
+				if worker%8 != 0 { // the rest are patient, and hang if a Signal is lost
+					time.AfterFunc(time.Duration(random.IntN(200_000)), cancel)
+				}
+				conn, err := p.acquire(ctx, never)
+				cancel()
+				if errors.Is(err, context.Canceled) {
+					continue
+				} else if err != nil {
+					return err
+				}
+				if _, twice := onLoan.LoadOrStore(conn, true); twice {
+					return errors.New("a connection was lent twice")
+				}
+				assert.NoError(t, ping(conn))
+				runtime.Gosched()
+				onLoan.Delete(conn)
+				p.release(conn)
+			}
+			return nil
+		})
+	}
+	require.NoError(t, g.Wait())
+	assert.ElementsMatch(t, conns, p.free)
+}
+
+// The connections are dialled outside the bubble and only passed around in it,
+// where synctest.Wait shows the moment at which every waiter is asleep.
+func TestNoWaiterSleepsWhileAConnectionIsFree(t *testing.T) {
+	p, conns := startPool(t, 3)
+	for range 200 {
+		synctest.Test(t, func(t *testing.T) {
+			lent := make(chan net.Conn, len(conns))
+			for _, timeout := range slices.Concat(slices.Repeat([]time.Duration{time.Second}, 20), []time.Duration{never, never, never}) {
+				go func() {
+					if conn, err := p.acquire(t.Context(), timeout); err == nil {
+						lent <- conn
+					}
+				}()
+				synctest.Wait()
+			}
+			time.Sleep(time.Second) // ends at the same instant as the first 20 waits
+			for _, conn := range conns {
+				p.release(conn)
+			}
+			synctest.Wait()
+			require.Empty(t, p.free)
+			require.Len(t, lent, len(conns))
+		})
+	}
+}
