@@ -1,0 +1,112 @@
+package main
+
+import (
+	"fmt"
+	"runtime"
+	"slices"
+	"time"
+)
+
+// runLimit bounds one run. A run that outlasts it is taken to be deadlocked.
+const runLimit = 10 * time.Second
+
+// A workload is a job that several entries do. The first is the baseline.
+type workload struct {
+	name, unit string
+	charted    bool
+	entries    []entry
+}
+
+type entry struct {
+	name      string
+	run       func() sample
+	mayFreeze bool // a deadlock is a result to report, not a failure
+}
+
+func sized(c contender, waiters int) string { return fmt.Sprintf("%s at %d", c.name, waiters) }
+
+// A sample adds up the time and allocations between its starts and stops.
+type sample struct {
+	elapsed    time.Duration
+	mallocs    uint64
+	operations int
+
+	started        time.Time
+	mallocsAtStart uint64
+}
+
+func (s *sample) start() {
+	s.mallocsAtStart = mallocs()
+	s.started = time.Now()
+}
+
+func (s *sample) stop(operations int) {
+	s.elapsed += time.Since(s.started)
+	s.mallocs += mallocs() - s.mallocsAtStart
+	s.operations += operations
+}
+
+func mallocs() uint64 {
+	var stats runtime.MemStats
+	runtime.ReadMemStats(&stats)
+	return stats.Mallocs
+}
+
+// A result holds one entry's figures per operation, one for each round.
+type result struct {
+	name                  string
+	frozen                bool
+	nanos, ratios, allocs []float64
+}
+
+// measure runs every entry once a round, starting each round one entry later, and
+// compares each with the baseline of the same round.
+func (w workload) measure(rounds int) ([]result, error) {
+	results := make([]result, len(w.entries))
+	for round := range rounds {
+		for turn := range w.entries {
+			i := (round + turn) % len(w.entries)
+			e, r := w.entries[i], &results[i]
+			if r.name = e.name; r.frozen {
+				continue
+			}
+			s, finished := bounded(e.run)
+			if r.frozen = !finished; r.frozen && !e.mayFreeze {
+				return nil, fmt.Errorf("%s: %s did not finish in %v", w.name, e.name, runLimit)
+			}
+			r.nanos = append(r.nanos, float64(s.elapsed)/float64(s.operations))
+			r.allocs = append(r.allocs, float64(s.mallocs)/float64(s.operations))
+		}
+	}
+	for i := range results {
+		for round, nanos := range results[i].nanos {
+			results[i].ratios = append(results[i].ratios, nanos/results[0].nanos[round])
+		}
+	}
+	return results, nil
+}
+
+// bounded abandons a run that freezes. Its goroutines stay asleep and cost nothing.
+func bounded(run func() sample) (s sample, finished bool) {
+	runtime.GC()
+	done := make(chan sample, 1)
+	go func() { done <- run() }()
+	select {
+	case s = <-done:
+		return s, true
+	case <-time.After(runLimit):
+		return s, false
+	}
+}
+
+// quartiles returns the first quartile, the median and the third quartile.
+func quartiles(values []float64) (low, median, high float64) {
+	sorted := slices.Sorted(slices.Values(values))
+	last := len(sorted) - 1
+	return sorted[last/4], (sorted[last/2] + sorted[last-last/2]) / 2, sorted[last-last/4]
+}
+
+func median(values []float64) float64 {
+	_, m, _ := quartiles(values)
+	return m
+}
