@@ -88,7 +88,7 @@ func (c *Cond) SignalN(n int) int {
 func (c *Cond) Broadcast() {
 	c.checkCopy()
 	if c.list.len() != 0 {
-		c.list.takeAll().deliverAll()
+		deliver(c.list.takeAll())
 	}
 }
 
@@ -117,37 +117,6 @@ func (c *Cond) BroadcastReady() int {
 func (c *Cond) Waiters() int {
 	c.checkCopy()
 	return c.list.len()
-}
-
-// wait is the body of every Wait method. It takes w through the line with L
-// released, recycles it, and reports whether it was notified.
-func (c *Cond) wait(w *waiter) (notified bool) {
-	c.list.join(w)
-	w.startTimer()
-
-	relocked := false
-	defer func() {
-		if relocked {
-			w.recycle()
-			return
-		}
-		// L panicked, so the caller will never act on a Signal. A wake-up may
-		// still be on its way to w, which therefore cannot be reused.
-		w.stopTimer()
-		c.list.withdraw(w, func() bool { return true })
-	}()
-	c.L.Unlock()
-	notified = w.park()
-	c.L.Lock()
-	relocked = true
-	return notified
-}
-
-// yield stands in for a wait that has expired before it starts. A loop that
-// ignores the failure would otherwise never let anyone else have L.
-func (c *Cond) yield() {
-	c.L.Unlock()
-	c.L.Lock()
 }
 
 // checkWait panics unless c is fit to be waited on.

@@ -27,7 +27,7 @@ type place struct {
 }
 
 // A notifyList is the line of waiters, doubly linked in ticket order. Its
-// methods are the only code that links, unlinks or decides an outcome, and each
+// methods are the only code that changes the line or decides an outcome, and each
 // does so in one hold of mu. So whoever locks mu first wins any race.
 //
 // A waiter that is chosen by itself is sent its wake-up in that same hold of mu.
@@ -49,8 +49,8 @@ func (l *notifyList) len() int {
 	return int(l.length.Load())
 }
 
-// join puts w at the back of the line.
-func (l *notifyList) join(w *waiter) {
+// join puts w at the back of the line and reports whether that is also the front.
+func (l *notifyList) join(w *waiter) (first bool) {
 	l.mu.Lock()
 	w.place = place{list: l, prev: l.tail, ticket: l.wait}
 	l.wait++
@@ -60,8 +60,9 @@ func (l *notifyList) join(w *waiter) {
 		l.tail.next = w
 	}
 	l.tail = w
-	l.length.Add(1)
+	first = l.length.Add(1) == 1
 	l.mu.Unlock()
+	return first
 }
 
 // expire takes w out of the line and reports whether it was still there. If it
@@ -123,14 +124,13 @@ func (l *notifyList) selectReady() (notified int) {
 // takeAll notifies the whole line in O(1) and returns it as a batch, linked
 // through next, for the caller to wake. It marks nobody: a waiter that expires
 // later finds its ticket below notify.
-func (l *notifyList) takeAll() (batch *waiter) {
+func (l *notifyList) takeAll() (batch *waiter, n int) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	batch = l.head
 	l.head, l.tail = nil, nil
 	l.notify = l.wait
-	l.length.Store(0)
-	return batch
+	return batch, int(l.length.Swap(0))
 }
 
 // holds reports whether w is in line. The caller holds mu.
@@ -158,20 +158,4 @@ func (l *notifyList) unlink(w *waiter, why outcome) {
 	}
 	w.prev, w.next, w.outcome = nil, nil, why
 	l.length.Add(-1)
-}
-
-// deliver wakes the first waiter of a batch and returns the rest. It is done
-// with w before the wake-up, since w may be reused right after.
-func (w *waiter) deliver() (rest *waiter) {
-	rest = w.next
-	w.prev, w.next = nil, nil
-	w.wake()
-	return rest
-}
-
-// deliverAll wakes the batch that starts at w, which may be nil.
-func (w *waiter) deliverAll() {
-	for w != nil {
-		w = w.deliver()
-	}
 }

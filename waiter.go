@@ -14,10 +14,11 @@ type terms struct {
 
 // A waiter is one wait in progress.
 //
-// Waiters are pooled. What makes that safe is that park collects every wake-up
+// Waiters are pooled. What makes that safe is that a wait collects every wake-up
 // that was or will be sent, so nothing from one use can reach the next.
 type waiter struct {
 	place
+	leg
 	terms // constant while the waiter is in use
 
 	// wakeups has room for all that one wait can be sent, a notifier's and the
@@ -51,9 +52,9 @@ func (w *waiter) bubbled() bool {
 	return w.probe != sync.WaitGroup{}
 }
 
-// recycle gives up w, whose park has returned.
+// recycle gives up w, whose wait has collected all its wake-ups.
 func (w *waiter) recycle() {
-	w.place, w.terms = place{}, terms{}
+	w.place, w.leg, w.terms = place{}, leg{}, terms{}
 	if !w.bubbled() {
 		waiterPool.Put(w)
 	}
@@ -62,35 +63,6 @@ func (w *waiter) recycle() {
 // wake sends w one wake-up. The sender must not touch w afterwards.
 func (w *waiter) wake() {
 	w.wakeups <- struct{}{}
-}
-
-// park sleeps until w has an outcome and reports whether it was notified.
-func (w *waiter) park() (notified bool) {
-	if w.done != nil {
-		select {
-		case <-w.wakeups:
-		case <-w.done:
-			if w.list.expire(w) {
-				return false
-			}
-			// A notifier chose w first, and wins: to fail now would lose its
-			// Signal. Its wake-up is on the way.
-			<-w.wakeups
-		}
-		return true
-	}
-
-	<-w.wakeups
-	fired := w.stopTimer()
-	if w.outcome == expired { // decided before any wake-up, so safe to read
-		return false
-	}
-	if fired {
-		// A notifier chose w first, and wins. It and the timer send a wake-up
-		// each, and only one has been collected.
-		<-w.wakeups
-	}
-	return true
 }
 
 // startTimer starts the timeout, if w has one. w has joined the line.
@@ -111,7 +83,7 @@ func (w *waiter) stopTimer() (fired bool) {
 }
 
 // timeOut runs when w's timer fires. It sends a wake-up even if a notifier has
-// won, since that is how park learns that the timer is done with w.
+// won, since that is how the wait learns that the timer is done with w.
 func (w *waiter) timeOut() {
 	w.list.expire(w)
 	w.wake()

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"time"
 
@@ -31,7 +32,10 @@ var (
 	closeReplace = contender{"close-and-replace", func(mu *sync.Mutex) cond { return &channelCond{mu: mu} }}
 	juniper      = contender{"juniper", func(mu *sync.Mutex) cond { return &juniperCond{xsync.NewContextCond(mu), mu} }}
 
-	contenders = []contender{baseline, plainWait, contextWait, timeoutWait, recipe, closeReplace, juniper}
+	// juniper keeps one pending Signal for whoever waits next, the signaller
+	// included, and drops any more. It runs the hand-off only to show the result.
+	soundSignals = []contender{baseline, plainWait, contextWait, timeoutWait, recipe, closeReplace}
+	contenders   = append(slices.Clone(soundSignals), juniper)
 )
 
 type syncCond struct{ *sync.Cond }

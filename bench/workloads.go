@@ -18,8 +18,8 @@ const crowd = 1000
 // workloads lists what is compared. Repeat counts are divided by shrink.
 func workloads(shrink int) []workload {
 	spins := spinsIn(20 * time.Microsecond)
-	all := func(run func(contender) sample) (entries []entry) {
-		for _, c := range contenders {
+	each := func(who []contender, run func(contender) sample) (entries []entry) {
+		for _, c := range who {
 			entries = append(entries, entry{c.name, func() sample { return run(c) }, c.name == juniper.name})
 		}
 		return entries
@@ -27,10 +27,10 @@ func workloads(shrink int) []workload {
 	named := func(name string, run func() sample) entry { return entry{name: name, run: run} }
 	idleCalls, loans := 10_000_000/shrink, 1000/shrink
 	return []workload{
-		{"Hand-off", "wait", true, all(func(c contender) sample { return handOff(c, 100_000/shrink) })},
-		{"Barrier", "waiter", true, all(func(c contender) sample { return barrier(c, 100/shrink) })},
-		{"Fan-out", "waiter", true, all(func(c contender) sample { return fanOut(c, max(1, 4/shrink), spins) })},
-		{"Pool", "loan", false, append(all(func(c contender) sample { return condPool(c, loans) }),
+		{"Hand-off", "wait", true, each(contenders, func(c contender) sample { return handOff(c, 100_000/shrink) })},
+		{"Barrier", "waiter", true, each(contenders, func(c contender) sample { return barrier(c, 100/shrink) })},
+		{"Fan-out", "waiter", true, each(contenders, func(c contender) sample { return fanOut(c, max(1, 4/shrink), spins) })},
+		{"Pool", "loan", false, append(each(soundSignals, func(c contender) sample { return condPool(c, loans) }),
 			named("semaphore", func() sample { return semaphorePool(loans) }))},
 		{"Idle Signal", "call", false, []entry{
 			named(baseline.name, func() sample { return idle(sync.NewCond(nil), idleCalls, false) }),

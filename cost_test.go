@@ -1,0 +1,80 @@
+package ctxcond
+
+import (
+	"context"
+	"runtime"
+	"sync"
+	"testing"
+	"time"
+	"unsafe"
+
+	"github.com/stretchr/testify/assert"
+)
+
+// costedWaits returns each wait as a call that itself allocates nothing.
+func costedWaits(ctx context.Context, c *Cond) []namedCall {
+	return []namedCall{
+		{"Wait", c.Wait},
+		{"WaitContext", func() { _ = c.WaitContext(ctx) }},
+		{"WaitTimeout", func() { c.WaitTimeout(time.Minute) }},
+		{"WaitDeadline", func() { c.WaitDeadline(time.Now().Add(time.Minute)) }},
+	}
+}
+
+type namedCall struct {
+	name string
+	call func()
+}
+
+func TestWaitingAndNotifyingAllocateNothing(t *testing.T) {
+	if raceEnabled {
+		t.Skip("the race detector makes sync.Pool drop items")
+	}
+	for name, notify := range notifications {
+		c, ready := new(Cond), false
+		c.L = funcLock{unlock: func() { ready = true; notify(c) }}
+		isReady := func() bool { return ready }
+		waitFor := namedCall{"WaitFor", func() { ready = false; _ = c.WaitFor(t.Context(), isReady) }}
+		for _, wait := range append(costedWaits(t.Context(), c), waitFor) {
+			assert.Zero(t, testing.AllocsPerRun(100, wait.call), "%s ended by %s", wait.name, name)
+		}
+	}
+	c := NewCond(funcLock{})
+	assert.Zero(t, testing.AllocsPerRun(100, func() { c.WaitTimeout(1) }), "a timeout that fires")
+}
+
+func TestCondIsOneSmallAllocation(t *testing.T) {
+	var mu sync.Mutex
+	var c *Cond
+	assert.EqualValues(t, 1, testing.AllocsPerRun(100, func() { c = NewCond(&mu) }))
+	t.Logf("a Cond is %d bytes", unsafe.Sizeof(*c))
+	assert.LessOrEqual(t, int(unsafe.Sizeof(*c)), 96)
+}
+
+func TestParkedWaiterHoldsAtMost512Bytes(t *testing.T) {
+	waiters := make([]*waiter, 10_000)
+	runtime.GC()
+	runtime.GC() // empties the pool
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	for i := range waiters {
+		waiters[i] = newWaiter(terms{timeout: never}) // the largest kind
+		waiters[i].startTimer()
+		waiters[i].stopTimer()
+	}
+	runtime.ReadMemStats(&after)
+	size := int(after.TotalAlloc-before.TotalAlloc) / len(waiters)
+	t.Logf("a waiter with its channel and timer is %d bytes", size)
+	assert.LessOrEqual(t, size, 512)
+}
+
+func TestNotifyingAnEmptyLineTakesNoLock(t *testing.T) {
+	var c Cond
+	c.list.mu.Lock()
+	defer c.list.mu.Unlock()
+	for _, notify := range notifications {
+		returned := make(chan struct{})
+		go func() { notify(&c); close(returned) }()
+		spinUntil(t, "the notification returns", func() bool { return received(&Ticket{C: returned}) })
+	}
+}

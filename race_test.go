@@ -1,0 +1,5 @@
+//go:build race
+
+package ctxcond
+
+const raceEnabled = true

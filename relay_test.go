@@ -1,0 +1,136 @@
+package ctxcond
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+// These tests run outside bubbles, where relays happen. A stranded waiter shows
+// as a count that is never reached.
+
+// A crowd is enough waiters on one Cond for a Broadcast to start a relay.
+type crowd struct {
+	*Cond
+	t               *testing.T
+	added           int
+	ended, notified atomic.Int64
+}
+
+// add parks minRelay more waiters, each calling wait without taking L first.
+func (c *crowd) add(wait func() bool) {
+	before := c.Waiters()
+	c.added += minRelay
+	for range minRelay {
+		go func() {
+			defer func() {
+				_ = recover() // of an L that panics on purpose
+				c.ended.Add(1)
+			}()
+			if wait() {
+				c.notified.Add(1)
+			}
+		}()
+	}
+	awaitWaiters(c.t, c.Cond, before+minRelay)
+}
+
+func (c *crowd) addWith(m method) { c.add(func() bool { return m.wait(c.Cond, never) }) }
+
+// awaitAllBut returns once no more than stuck of the waits have yet to end.
+func (c *crowd) awaitAllBut(stuck int) {
+	c.t.Helper()
+	spinUntil(c.t, "the waits end", func() bool { return c.ended.Load() >= int64(c.added-stuck) })
+}
+
+func TestBroadcastToACrowdOfEveryKindWakesThemAll(t *testing.T) {
+	c := crowd{Cond: NewCond(funcLock{}), t: t}
+	for range 5 {
+		var unread []*Ticket
+		for _, m := range allMethods {
+			c.addWith(m)
+			unread = append(unread, c.NewTicket())
+		}
+		c.Broadcast()
+		later := c.NewTicket()
+		for _, ticket := range unread {
+			assert.True(t, received(ticket), "a ticket has its value when Broadcast returns")
+		}
+		c.awaitAllBut(0)
+		assert.EqualValues(t, c.added, c.notified.Load())
+		assert.True(t, later.Stop())
+	}
+}
+
+func TestRelayIsNotHeldUpByOneWaitersLocker(t *testing.T) {
+	for _, call := range []string{"Lock", "Unlock"} {
+		for _, fault := range []string{"blocks", "panics"} {
+			t.Run(call+" "+fault, func(t *testing.T) {
+				for range 20 { // an overdue relay wakes everyone and would hide the fault
+					var calls atomic.Int64
+					proceed := make(chan struct{})
+					misbehave := func() {
+						if calls.Add(1) == 2 { // near the front, but not the head of the line
+							<-proceed
+							if fault == "panics" {
+								panic("boom")
+							}
+						}
+					}
+					lockers := map[string]funcLock{"Lock": {lock: misbehave}, "Unlock": {unlock: misbehave}}
+					c := crowd{Cond: NewCond(lockers[call]), t: t}
+					c.addWith(plainWait)
+					c.Broadcast()
+					c.awaitAllBut(1)
+					close(proceed)
+					c.awaitAllBut(0)
+				}
+			})
+		}
+	}
+}
+
+func TestCrowdCancelledDuringARelayStillReportsSuccess(t *testing.T) {
+	for range 50 {
+		ctx, cancel := context.WithCancel(t.Context())
+		c := crowd{Cond: NewCond(funcLock{}), t: t}
+		c.add(func() bool { return c.WaitContext(ctx) == nil })
+		c.addWith(plainWait)
+		c.Broadcast()
+		cancel()
+		c.awaitAllBut(0)
+		require.EqualValues(t, c.added, c.notified.Load())
+	}
+}
+
+func TestOverdueRelayWakesAllTheRestAtOnce(t *testing.T) {
+	for due, want := range map[time.Duration][]bool{never: {true, false, false}, -never: {true, true, true}} {
+		var c Cond
+		tickets := []*Ticket{c.NewTicket(), c.NewTicket(), c.NewTicket()} // stand-ins that run no leg
+		batch, _ := c.list.takeAll()
+		relay(batch, time.Now().Add(due))
+		assert.Equal(t, want, []bool{received(tickets[0]), received(tickets[1]), received(tickets[2])})
+	}
+}
+
+func TestBroadcastFromABubbleWakesACrowdOnBothSidesOfTheWall(t *testing.T) {
+	c := crowd{Cond: NewCond(funcLock{}), t: t}
+	c.addWith(plainWait)
+	synctest.Test(t, func(t *testing.T) {
+		var inside sync.WaitGroup
+		for range minRelay {
+			inside.Go(c.Wait)
+		}
+		synctest.Wait()
+		c.Broadcast()
+		inside.Wait()
+	})
+	c.awaitAllBut(0)
+	assert.EqualValues(t, c.added, c.notified.Load())
+}
