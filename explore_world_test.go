@@ -1,0 +1,302 @@
+package ctxcond
+
+import (
+	"fmt"
+	"slices"
+	"testing/synctest"
+	"time"
+)
+
+// A world is one run of the exploration. Each wait is the real Cond.wait on a
+// goroutine of its own, which the world holds inside L.Unlock until a step lets
+// it go on. Beside the real line it keeps the line that the contract calls for;
+// explore_checks_test.go compares them.
+type world struct {
+	left    limits
+	cond    Cond
+	actors  []*actor
+	line    []*actor  // who should be in line
+	batches []*waiter // taken by a Broadcast that has yet to wake them
+	spare   []*waiter // recycled, and the first choice of the next wait
+	relayed bool      // a relay has started that is not yet overdue
+	joining *actor    // the one about to call L.Unlock
+	history []step
+	fault   string
+}
+
+type limits struct {
+	waiters   int // at one time
+	waits     int // in all
+	notifiers int
+}
+
+// An actor is one wait or ticket.
+type actor struct {
+	kind  kind
+	phase phase
+	alarm alarm
+	want  outcome // unmarked while in line; selected for either kind of broadcast
+
+	w        *waiter
+	ticket   *Ticket
+	done     chan struct{}
+	gate     chan struct{} // closed to let it out of L.Unlock
+	notified chan bool
+}
+
+type kind byte
+
+const (
+	plainKind kind = iota
+	timedKind
+	contextKind
+	unreadyKind // a context, and a condition that is false
+	ticketKind
+	kinds
+)
+
+type phase byte
+
+const (
+	unlocking phase = iota // has joined, and is held in L.Unlock
+	sleeping               // blocked in the library, or a ticket that is not yet read
+	read                   // a ticket that is read but not stopped
+	finished
+)
+
+// An alarm is the progress of an actor's context or timer.
+type alarm byte
+
+const (
+	quiet alarm = iota
+	fired       // the timer can no longer be stopped, and timeOut has yet to run
+	rung        // the context is done, or timeOut has run
+)
+
+// A step is what the exploration treats as indivisible.
+type step struct {
+	op  op
+	arg int
+}
+
+type op string
+
+const (
+	opJoin           op = "join as kind"
+	opProceed        op = "leave L.Unlock, to sleep or to recycle and return: actor"
+	opCancel         op = "cancel actor"
+	opFire           op = "fire the timer of actor"
+	opTimeOut        op = "run timeOut for actor"
+	opRead           op = "read the ticket of actor"
+	opStop           op = "stop the ticket of actor"
+	opSignal         op = "Signal or SignalN"
+	opBroadcastReady op = "BroadcastReady"
+	opTakeAll        op = "Broadcast takes the line"
+	opWakeFirst      op = "wake the first of batch"
+	opRelay          op = "relay a batch, given as 8*batch + the set that volunteered:"
+	opOverdue        op = "relays become overdue"
+)
+
+func (s step) String() string { return fmt.Sprint(s.op, " ", s.arg) }
+
+func newWorld(l limits) *world {
+	w := &world{left: l, history: make([]step, 0, 32)}
+	w.cond.L = funcLock{unlock: func() { <-w.joining.gate }}
+	return w
+}
+
+// underWay appends the steps that the library would get through by itself.
+func (w *world) underWay(steps []step) []step {
+	for i, a := range w.actors {
+		if a.phase == unlocking {
+			steps = append(steps, step{opProceed, i})
+		}
+		if a.alarm == fired {
+			steps = append(steps, step{opTimeOut, i})
+		}
+	}
+	for i := range w.batches {
+		steps = append(steps, step{opWakeFirst, i})
+	}
+	return steps
+}
+
+// steps lists everything that can happen next.
+func (w *world) steps() []step {
+	steps := w.underWay(make([]step, 0, 16))
+	for i, a := range w.actors {
+		switch {
+		case a.phase == finished:
+		case a.kind == ticketKind:
+			steps = append(steps, step{opStop, i})
+			if len(a.ticket.C) > 0 {
+				steps = append(steps, step{opRead, i})
+			}
+		case a.kind == timedKind && a.alarm == quiet:
+			steps = append(steps, step{opFire, i})
+		case a.done != nil && a.alarm == quiet:
+			steps = append(steps, step{opCancel, i})
+		}
+	}
+	for i, batch := range w.batches {
+		for set := 1; set < 8; set++ {
+			if w.canVolunteer(batch, set) {
+				steps = append(steps, step{opRelay, 8*i + set})
+			}
+		}
+	}
+	if w.left.notifiers > 0 {
+		steps = append(steps, step{opSignal, 1}, step{opSignal, 2}, step{opBroadcastReady, 0}, step{opTakeAll, 0})
+	}
+	if w.left.waits > 0 && w.left.waiters > 0 {
+		for k := range kinds {
+			steps = append(steps, step{opJoin, int(k)})
+		}
+	}
+	if w.relayed {
+		steps = append(steps, step{opOverdue, 0})
+	}
+	return steps
+}
+
+// canVolunteer reports whether every position in set holds a wait, not a ticket.
+func (w *world) canVolunteer(batch *waiter, set int) bool {
+	for ; set != 0; set, batch = set>>1, batch.next {
+		if batch == nil || set&1 == 1 && w.owner(batch).kind == ticketKind {
+			return false
+		}
+	}
+	return true
+}
+
+// owner returns the latest actor to use a waiter.
+func (w *world) owner(used *waiter) *actor {
+	for _, a := range slices.Backward(w.actors) {
+		if a.w == used {
+			return a
+		}
+	}
+	panic("a waiter from nowhere")
+}
+
+// take makes one step, and lets every goroutine run until it blocks.
+func (w *world) take(s step) {
+	w.history = append(w.history, s)
+	switch s.op {
+	case opJoin:
+		w.join(kind(s.arg))
+	case opSignal, opBroadcastReady, opTakeAll:
+		w.notify(s)
+	case opWakeFirst:
+		w.batches[s.arg] = wakeFirst(w.batches[s.arg])
+	case opRelay:
+		w.relay(s.arg/8, s.arg%8)
+	case opOverdue:
+		time.Sleep(time.Second)
+		w.relayed = false
+	default:
+		w.move(s.op, w.actors[s.arg])
+	}
+	synctest.Wait()
+	w.batches = slices.DeleteFunc(w.batches, func(batch *waiter) bool { return batch == nil })
+	for _, a := range w.actors {
+		if a.done != nil && a.alarm == rung && a.phase == sleeping {
+			w.leave(a, expired)
+		}
+		if len(a.notified) > 0 {
+			w.checkReturn(a, <-a.notified)
+			a.phase, w.spare = finished, append(w.spare, a.w)
+			w.left.waiters++
+		}
+	}
+	w.relayed = w.relayed && slices.ContainsFunc(w.actors, func(a *actor) bool { return a.w.volunteered.Load() && a.w.next != nil })
+}
+
+func (w *world) join(k kind) {
+	a := &actor{kind: k}
+	w.actors, w.line = append(w.actors, a), append(w.line, a)
+	w.left.waits--
+	w.left.waiters--
+	if k == ticketKind {
+		a.ticket = w.cond.NewTicket()
+		a.w, a.phase = a.ticket.w, sleeping
+		return
+	}
+
+	// The pool refuses waiters from a bubble, so spare stands in for it.
+	if last := len(w.spare) - 1; last >= 0 {
+		a.w, w.spare = w.spare[last], w.spare[:last]
+	} else {
+		a.w = newWaiter(terms{})
+	}
+	switch k {
+	case timedKind:
+		a.w.timeout = 100 * never
+	case unreadyKind:
+		a.w.ready = func() bool { return false }
+		fallthrough
+	case contextKind:
+		a.done = make(chan struct{})
+		a.w.done = a.done
+	}
+	a.gate, a.notified, w.joining = make(chan struct{}), make(chan bool, 1), a
+	go func() { a.notified <- w.cond.wait(a.w) }()
+}
+
+func (w *world) move(o op, a *actor) {
+	switch o {
+	case opProceed:
+		a.phase = sleeping
+		close(a.gate)
+	case opCancel:
+		a.alarm = rung
+		close(a.done)
+	case opFire: // to the wait, a timer stopped by someone else looks just like one that fired
+		a.alarm = fired
+		w.expect(a.w.timer.Stop(), "a timed wait has no running timer")
+	case opTimeOut:
+		a.alarm = rung
+		w.leave(a, expired)
+		a.w.timeOut()
+	case opRead:
+		a.phase = read
+		<-a.ticket.C
+		w.expect(a.want != unmarked, "a ticket in line was sent a value")
+	case opStop:
+		inLine := w.leave(a, expired)
+		if a.want == signalled && a.phase != read {
+			w.signal(1)
+		}
+		a.phase = finished
+		w.left.waiters++
+		w.expect(a.ticket.Stop() == inLine, "Stop misreported whether the ticket was in line")
+		w.expect(!a.ticket.Stop(), "a second Stop found the ticket in line")
+	}
+}
+
+func (w *world) notify(s step) {
+	w.left.notifiers--
+	switch {
+	case s == step{opSignal, 1}:
+		w.signal(1)
+		w.cond.Signal()
+	case s.op == opSignal:
+		w.expect(w.signal(s.arg) == w.cond.SignalN(s.arg), "SignalN miscounted")
+	case s.op == opBroadcastReady:
+		w.expect(w.broadcast(unreadyKind) == w.cond.BroadcastReady(), "BroadcastReady miscounted")
+	default:
+		batch, n := w.cond.list.takeAll()
+		w.batches = append(w.batches, batch)
+		w.expect(w.broadcast(kinds) == n, "takeAll miscounted")
+	}
+}
+
+// relay does what deliver does for a large batch. Waiters in a bubble do not
+// volunteer, so the world volunteers every possible set of them.
+func (w *world) relay(batch, set int) {
+	for member := w.batches[batch]; set != 0; set, member = set>>1, member.next {
+		member.volunteered.Store(set&1 == 1)
+	}
+	deliver(w.batches[batch], minRelay)
+	w.batches[batch], w.relayed = nil, true
+}
