@@ -1,0 +1,181 @@
+package ctxcond
+
+import (
+	"context"
+	"flag"
+	"math/rand/v2"
+	"runtime"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+)
+
+var stressTime = flag.Duration("stress", 2*time.Second, "how long the two TestStress tests run, together")
+
+// A stress is many goroutines on one Cond, with real timers and contexts.
+// Patient ones never expire; hasty ones expire within microseconds.
+type stress struct {
+	sync.Mutex // L; guards everything here
+	cond       *Cond
+	workers    sync.WaitGroup
+	over       bool
+
+	lastNotified time.Time
+	waits        int
+	notifierWon  int // waits that succeeded, but returned after their limit
+	expiryWon    int // waits that gave up, with a notification between their limit and their return
+}
+
+func newStress() *stress {
+	s := new(stress)
+	s.cond = NewCond(s)
+	return s
+}
+
+// spawn starts n workers, which repeat step with L held until the stress is over.
+func (s *stress) spawn(n int, step func(worker int, random *rand.Rand)) {
+	for worker := range n {
+		s.workers.Go(func() {
+			s.Lock()
+			defer s.Unlock()
+			for random := rand.New(rand.NewPCG(uint64(n), uint64(worker))); !s.over; {
+				step(worker, random)
+			}
+		})
+	}
+}
+
+// wait waits once in a way drawn from methods, and keeps count.
+func (s *stress) wait(random *rand.Rand, methods []method, limit time.Duration) bool {
+	deadline := time.Now().Add(limit)
+	notified := methods[random.IntN(len(methods))].wait(s.cond, limit)
+	s.waits++
+	if notified && time.Now().After(deadline) {
+		s.notifierWon++
+	} else if !notified && s.lastNotified.After(deadline) {
+		s.expiryWon++
+	}
+	return notified
+}
+
+// when spins until holds is true under L, and returns with L held.
+func (s *stress) when(t *testing.T, what string, holds func() bool) {
+	t.Helper()
+	spinUntil(t, what, func() bool {
+		s.Lock()
+		if holds() {
+			return true
+		}
+		s.Unlock()
+		return false
+	})
+}
+
+// end is called with L held, once the books have been checked.
+func (s *stress) end(t *testing.T) {
+	t.Logf("%d waits; races between expiry and notification: %d won by the notifier, %d by expiry",
+		s.waits, s.notifierWon, s.expiryWon)
+	s.over = true
+	s.cond.Broadcast()
+	s.Unlock()
+	s.workers.Wait()
+	assert.Zero(t, s.cond.Waiters())
+}
+
+// Each item comes with one Signal, sent only when someone is sure to be in line
+// for it, and a consumer takes an item only when it is notified. So nothing can
+// cover for a lost Signal: its item stays in stock while patient consumers sleep.
+func TestStressEverySignalSellsExactlyOneItem(t *testing.T) {
+	s := newStress()
+	var produced, consumed, patientWaits, oversold int
+	take := func(notified bool) {
+		if notified && !s.over {
+			if consumed++; consumed > produced {
+				oversold++
+			}
+		}
+	}
+	s.spawn(4, func(_ int, random *rand.Rand) {
+		patientWaits++
+		take(s.wait(random, allMethods, never))
+		patientWaits--
+	})
+	s.spawn(12, func(_ int, random *rand.Rand) {
+		take(s.wait(random, racingMethods, 1+time.Duration(random.IntN(100_000))))
+	})
+
+	var producers sync.WaitGroup
+	for producer := range uint64(2) {
+		producers.Go(func() {
+			random := rand.New(rand.NewPCG(0, producer))
+			for start := time.Now(); time.Since(start) < *stressTime/2; runtime.Gosched() {
+				s.Lock()
+				n := min(1+random.IntN(3), patientWaits-(produced-consumed))
+				if n <= 0 {
+					s.Unlock()
+					continue
+				}
+				produced, s.lastNotified = produced+n, time.Now()
+				notify, holdingL := s.cond.Signal, random.IntN(2) == 0
+				if n > 1 {
+					notify = func() { assert.Equal(t, n, s.cond.SignalN(n)) }
+				}
+				if holdingL {
+					notify()
+				}
+				s.Unlock()
+				if !holdingL {
+					notify()
+				}
+			}
+		})
+	}
+	producers.Wait()
+	s.when(t, "every item is consumed", func() bool { return consumed >= produced })
+	t.Logf("%d items produced, %d consumed", produced, consumed)
+	assert.Equal(t, produced, consumed)
+	assert.Zero(t, oversold, "waits that succeeded without a Signal of their own")
+	s.end(t)
+}
+
+// Each version is announced once, to a crowd large enough for a relay, and the
+// next is held back until everyone has seen it. So a lost wake-up stops the test.
+func TestStressEveryBroadcastReachesEveryone(t *testing.T) {
+	const patient, hasty = minRelay + 16, 16
+	s := newStress()
+	version, seenBy, spurious := 0, 0, 0
+	s.spawn(patient+hasty, func(worker int, random *rand.Rand) {
+		seenBy++
+		for seen := version; version == seen && !s.over; {
+			waitFor := method{wait: func(c *Cond, limit time.Duration) bool {
+				ctx, cancel := context.WithTimeout(context.Background(), limit)
+				defer cancel()
+				return c.WaitFor(ctx, func() bool { return version != seen || s.over }) == nil
+			}}
+			limit := never
+			if worker < hasty {
+				limit = 1 + time.Duration(random.IntN(400_000))
+			}
+			if s.wait(random, append([]method{waitFor}, racingMethods...), limit) && version == seen && !s.over {
+				spurious++
+			}
+		}
+	})
+	everyoneHasSeenIt := func() bool { return seenBy == patient+hasty }
+	for start := time.Now(); time.Since(start) < *stressTime/2; {
+		s.when(t, "everyone sees the version", everyoneHasSeenIt)
+		version, seenBy, s.lastNotified = version+1, 0, time.Now()
+		if version%4 == 0 {
+			s.cond.BroadcastReady()
+		} else {
+			s.cond.Broadcast()
+		}
+		s.Unlock()
+	}
+	s.when(t, "everyone sees the last version", everyoneHasSeenIt)
+	t.Logf("%d versions", version)
+	assert.Zero(t, spurious, "waits that succeeded with no new version")
+	s.end(t)
+}
