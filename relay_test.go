@@ -2,6 +2,7 @@ package ctxcond
 
 import (
 	"context"
+	"maps"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -133,4 +134,31 @@ func TestBroadcastFromABubbleWakesACrowdOnBothSidesOfTheWall(t *testing.T) {
 	})
 	c.awaitAllBut(0)
 	assert.EqualValues(t, c.added, c.notified.Load())
+}
+
+// A woken waiter may be reused at once, so its sender must have finished with it.
+// An unbuffered channel holds the sender at the wake-up for a look.
+func TestSenderIsDoneWithAWaiterBeforeItWakesIt(t *testing.T) {
+	senders := map[string]func(*Cond){
+		"timeOut": func(c *Cond) { c.list.head.timeOut() },
+		"relay": func(c *Cond) {
+			batch, _ := c.list.takeAll()
+			deliver(batch, minRelay)
+		},
+	}
+	maps.Copy(senders, notifications)
+	for name, send := range senders {
+		synctest.Test(t, func(t *testing.T) {
+			var c Cond
+			w := &waiter{wakeups: make(chan struct{})}
+			c.list.join(w)
+			c.NewTicket()
+			go send(&c)
+			synctest.Wait()
+			atWakeUp := w.place
+			<-w.wakeups
+			synctest.Wait()
+			assert.True(t, atWakeUp == w.place, name)
+		})
+	}
 }
