@@ -13,9 +13,9 @@ import (
 // the back of a busy scheduler's queue at every leg. So it has a time budget,
 // and the first waiter to find it overdue wakes all the rest.
 const (
-	minRelay    = 64                    // smaller batches are woken at once
-	relayGrace  = 50 * time.Microsecond // budget for getting started
-	relayPerLeg = time.Microsecond      // budget for each waiter
+	minRelay    = 64                     // smaller batches are woken at once
+	relayGrace  = 200 * time.Microsecond // budget for getting started
+	relayPerLeg = time.Microsecond       // budget for each waiter
 )
 
 // A leg is the part of a waiter that takes part in a relay.
