@@ -23,8 +23,6 @@ type entry struct {
 	mayFreeze bool // a deadlock is a result to report, not a failure
 }
 
-func sized(c contender, waiters int) string { return fmt.Sprintf("%s at %d", c.name, waiters) }
-
 // A sample adds up the time and allocations between its starts and stops.
 type sample struct {
 	elapsed    time.Duration

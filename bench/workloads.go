@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"math/rand/v2"
 	"runtime"
 	"sync"
@@ -25,6 +26,9 @@ func workloads(shrink int) []workload {
 		return entries
 	}
 	named := func(name string, run func() sample) entry { return entry{name: name, run: run} }
+	cancelling := func(who contender, waiters int) entry {
+		return named(fmt.Sprintf("%s at %d", who.name, waiters), func() sample { return cancelAll(who, waiters) })
+	}
 	idleCalls, loans := 10_000_000/shrink, 1000/shrink
 	return []workload{
 		{"Hand-off", "wait", true, each(contenders, func(c contender) sample { return handOff(c, 100_000/shrink) })},
@@ -45,10 +49,10 @@ func workloads(shrink int) []workload {
 			named("BroadcastReady", thresholdsWithBroadcastReady),
 		}},
 		{"Cancel", "waiter", false, []entry{
-			named(sized(contextWait, 10_000/shrink), func() sample { return cancelAll(contextWait, 10_000/shrink) }),
-			named(sized(contextWait, 100_000/shrink), func() sample { return cancelAll(contextWait, 100_000/shrink) }),
-			named(sized(contextWait, 1000/shrink), func() sample { return cancelAll(contextWait, 1000/shrink) }),
-			named(sized(recipe, 1000/shrink), func() sample { return cancelAll(recipe, 1000/shrink) }),
+			cancelling(contextWait, 10_000/shrink),
+			cancelling(contextWait, 100_000/shrink),
+			cancelling(contextWait, 1000/shrink),
+			cancelling(recipe, 1000/shrink),
 		}},
 	}
 }
