@@ -75,6 +75,6 @@ func TestNotifyingAnEmptyLineTakesNoLock(t *testing.T) {
 	for _, notify := range notifications {
 		returned := make(chan struct{})
 		go func() { notify(&c); close(returned) }()
-		spinUntil(t, "the notification returns", func() bool { return received(&Ticket{C: returned}) })
+		spinUntil(t, "the notification returns", func() bool { return received(returned) })
 	}
 }

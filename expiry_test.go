@@ -251,12 +251,7 @@ func TestReusedTimerDoesNotEndTheNextWait(t *testing.T) {
 				if c.Waiters() == 1 {
 					c.Signal()
 				}
-				select {
-				case <-raced:
-					return true
-				default:
-					return false
-				}
+				return received(raced)
 			})
 			c.L.Lock()
 			released = true

@@ -216,6 +216,16 @@ func waitLocked(c *Cond, m method, limit time.Duration) bool {
 	return m.wait(c, limit)
 }
 
+// received receives from ch if that would not block, and reports whether it did.
+func received(ch <-chan struct{}) bool {
+	select {
+	case <-ch:
+		return true
+	default:
+		return false
+	}
+}
+
 // spinUntil yields until cond holds. The time limit only turns a hang into a failure.
 func spinUntil(t testing.TB, what string, cond func() bool) {
 	t.Helper()

@@ -204,7 +204,7 @@ func (p *program) NewTicket(*rapid.T) {
 
 func (p *program) Receive(t *rapid.T) {
 	e := p.pick(t, func(e *entry) bool { return e.unread != "" })
-	require.True(t, received(e.ticket))
+	require.True(t, received(e.ticket.C))
 	e.unread = ""
 }
 

@@ -61,7 +61,7 @@ func TestBroadcastToACrowdOfEveryKindWakesThemAll(t *testing.T) {
 		c.Broadcast()
 		later := c.NewTicket()
 		for _, ticket := range unread {
-			assert.True(t, received(ticket), "a ticket has its value when Broadcast returns")
+			assert.True(t, received(ticket.C), "a ticket has its value when Broadcast returns")
 		}
 		c.awaitAllBut(0)
 		assert.EqualValues(t, c.added, c.notified.Load())
@@ -116,7 +116,7 @@ func TestOverdueRelayWakesAllTheRestAtOnce(t *testing.T) {
 		tickets := []*Ticket{c.NewTicket(), c.NewTicket(), c.NewTicket()} // stand-ins that run no leg
 		batch, _ := c.list.takeAll()
 		relay(batch, time.Now().Add(due))
-		assert.Equal(t, want, []bool{received(tickets[0]), received(tickets[1]), received(tickets[2])})
+		assert.Equal(t, want, []bool{received(tickets[0].C), received(tickets[1].C), received(tickets[2].C)})
 	}
 }
 

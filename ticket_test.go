@@ -9,26 +9,16 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// received reports whether a value was waiting in the ticket's channel, and takes it.
-func received(ticket *Ticket) bool {
-	select {
-	case <-ticket.C:
-		return true
-	default:
-		return false
-	}
-}
-
 func TestTicketDeliversOneValueAndNeedsNoL(t *testing.T) {
 	for name, notify := range notifications {
 		var c Cond
 		ticket := c.NewTicket()
 		assert.Equal(t, 1, c.Waiters())
-		assert.False(t, received(ticket), name)
+		assert.False(t, received(ticket.C), name)
 		notify(&c)
-		assert.True(t, received(ticket), name)
+		assert.True(t, received(ticket.C), name)
 		notify(&c)
-		assert.False(t, received(ticket), name)
+		assert.False(t, received(ticket.C), name)
 		assert.False(t, ticket.Stop(), name)
 	}
 }
@@ -40,8 +30,8 @@ func TestStopLeavesTheLineOnceAndWakesNobody(t *testing.T) {
 	assert.False(t, stopped.Stop())
 	assert.Equal(t, 1, c.Waiters())
 	c.Signal()
-	assert.False(t, received(stopped))
-	assert.True(t, received(next))
+	assert.False(t, received(stopped.C))
+	assert.True(t, received(next.C))
 }
 
 func TestUnreadTicketDelaysNoOtherWaiter(t *testing.T) {
@@ -69,7 +59,7 @@ func TestStopPassesOnAnUnreadSignalOnce(t *testing.T) {
 			assert.False(t, second.Stop())
 			assert.False(t, second.Stop())
 			l.expect(t, woken, asleep)
-			assert.False(t, received(first) || received(second), "a Signal that was passed on is gone")
+			assert.False(t, received(first.C) || received(second.C), "a Signal that was passed on is gone")
 		})
 	}
 }
@@ -78,9 +68,9 @@ func TestStopKeepsASignalThatWasReceived(t *testing.T) {
 	var c Cond
 	first, second := c.NewTicket(), c.NewTicket()
 	c.Signal()
-	require.True(t, received(first))
+	require.True(t, received(first.C))
 	assert.False(t, first.Stop())
-	assert.False(t, received(second))
+	assert.False(t, received(second.C))
 }
 
 func TestSignalPassedOnToAnEmptyLineIsForgotten(t *testing.T) {
@@ -90,7 +80,7 @@ func TestSignalPassedOnToAnEmptyLineIsForgotten(t *testing.T) {
 	ticket.Stop()
 	later := c.NewTicket()
 	ticket.Stop()
-	assert.False(t, received(later))
+	assert.False(t, received(later.C))
 }
 
 func TestStopNeverPassesOnABroadcast(t *testing.T) {
@@ -100,7 +90,7 @@ func TestStopNeverPassesOnABroadcast(t *testing.T) {
 		notifications[name](&c)
 		later := c.NewTicket()
 		assert.False(t, ticket.Stop(), name)
-		assert.False(t, received(later), name)
+		assert.False(t, received(later.C), name)
 	}
 }
 
@@ -118,7 +108,7 @@ func TestSelectOverTwoCondsLosesNeitherSignal(t *testing.T) {
 		}
 		onA.Stop()
 		onB.Stop()
-		require.Equal(t, []bool{!choseA, choseA}, []bool{received(behindA), received(behindB)})
+		require.Equal(t, []bool{!choseA, choseA}, []bool{received(behindA.C), received(behindB.C)})
 	}
 }
 
@@ -136,10 +126,10 @@ func TestSignalRacingTwoStopsAndAReceiveIsUsedExactlyOnce(t *testing.T) {
 		wg.Go(stop)
 		wg.Go(stop)
 		wg.Go(c.Signal)
-		used := received(first)
+		used := received(first.C)
 		wg.Wait()
-		require.NotEqual(t, used, received(second))
-		require.False(t, received(first) || received(third))
+		require.NotEqual(t, used, received(second.C))
+		require.False(t, received(first.C) || received(third.C))
 		require.LessOrEqual(t, stoppedInLine.Load(), int32(1))
 	}
 }
