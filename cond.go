@@ -92,25 +92,6 @@ func (c *Cond) Broadcast() {
 	}
 }
 
-// BroadcastReady is a [Cond.Broadcast] that lets sleep those who would only go
-// back to sleep. It calls the ready function of each waiter in [Cond.WaitFor],
-// in the caller's goroutine, and notifies those for which it returns true. It
-// also notifies every other kind of waiter, and every [Ticket]. The rest keep
-// their places. It returns how many it notified.
-//
-// The caller must hold c.L, or the write lock if c.L is the read side of a
-// [sync.RWMutex], because the ready functions read what it guards.
-//
-// If a ready function panics, the panic reaches the caller. Those notified
-// before it wake; its own waiter and those behind stay in line.
-func (c *Cond) BroadcastReady() int {
-	c.checkCopy()
-	if c.list.len() == 0 {
-		return 0
-	}
-	return c.list.selectReady()
-}
-
 // Waiters returns the number of waiters and tickets in line: those that have
 // been neither notified nor expired. The number may be out of date as soon as it
 // is returned, so it suits metrics and tests. The caller may hold c.L or not.
@@ -132,12 +113,12 @@ func (c *Cond) checkWait() {
 // whatever contains c.
 func (c *Cond) checkCopy() {
 	if c.home.Load() != uintptr(unsafe.Pointer(c)) {
-		c.settle()
+		c.recordHome()
 	}
 }
 
-// settle records c's address on first use, and panics if c has another.
-func (c *Cond) settle() {
+// recordHome records c's address on first use, and panics if c has another.
+func (c *Cond) recordHome() {
 	// A Cond on a stack would move when the stack grows, and look copied. Asking
 	// reflect for the address makes the compiler put every used Cond on the heap.
 	here := reflect.ValueOf(c).Pointer()

@@ -27,42 +27,6 @@ func (c *Cond) WaitContext(ctx context.Context) error {
 	return c.waitContext(ctx, nil)
 }
 
-// WaitFor waits until ready returns true or ctx is done. It is the wait loop,
-// written once:
-//
-//	c.L.Lock()
-//	defer c.L.Unlock()
-//	if err := c.WaitFor(ctx, condition); err != nil {
-//		return err
-//	}
-//
-// It returns nil exactly when ready is true on return, even if ctx is done, and
-// otherwise ctx.Err(). It calls ready first, after each wake-up, and once more
-// after giving up, always with c.L held. If it is woken and ready is false, it
-// joins the line again at the back. It holds c.L on return, as
-// [Cond.WaitContext] does.
-//
-// [Cond.BroadcastReady] also calls ready, from another goroutine, though never
-// after WaitFor has returned. So ready must be quick and free of side effects.
-// It must not block or call a method of c or its tickets: that can deadlock.
-//
-// WaitFor panics if ctx or ready is nil.
-func (c *Cond) WaitFor(ctx context.Context, ready func() bool) error {
-	c.checkWait()
-	checkContext(ctx)
-	if ready == nil {
-		panic("ctxcond: WaitFor with nil ready function")
-	}
-	var err error
-	for !ready() {
-		if err != nil {
-			return err
-		}
-		err = c.waitContext(ctx, ready)
-	}
-	return nil
-}
-
 // waitContext waits once. ready may be nil.
 func (c *Cond) waitContext(ctx context.Context, ready func() bool) error {
 	if ctx.Err() != nil {
