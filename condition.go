@@ -17,9 +17,10 @@ import "context"
 // joins the line again at the back. It holds c.L on return, as
 // [Cond.WaitContext] does.
 //
-// [Cond.BroadcastReady] also calls ready, from another goroutine, though never
-// after WaitFor has returned. So ready must be quick and free of side effects.
-// It must not block or call a method of c or its tickets: that can deadlock.
+// [Cond.BroadcastReady] and [Cond.SignalReady] also call ready, from another
+// goroutine, though never after WaitFor has returned. So ready must be quick and
+// free of side effects. It must not block or call a method of c or its tickets:
+// that can deadlock.
 //
 // WaitFor panics if ctx or ready is nil.
 func (c *Cond) WaitFor(ctx context.Context, ready func() bool) error {
@@ -28,31 +29,101 @@ func (c *Cond) WaitFor(ctx context.Context, ready func() bool) error {
 	if ready == nil {
 		panic("ctxcond: WaitFor with nil ready function")
 	}
-	var err error
-	for !ready() {
-		if err != nil {
-			return err
+	for last := unmarked; !ready(); last = c.waitContext(ctx, ready) {
+		if last == expired {
+			return ctx.Err()
 		}
-		err = c.waitContext(ctx, ready)
+	}
+	return nil
+}
+
+// WaitClaim waits until claim has taken what the caller wants, or ctx is done.
+// claim either changes the state and returns true, or changes nothing and returns
+// false. So c.L must be exclusive, not the read side of a [sync.RWMutex].
+//
+//	c.L.Lock()
+//	defer c.L.Unlock()
+//	return c.WaitClaim(ctx, func() bool {
+//		if free < want {
+//			return false
+//		}
+//		free -= want
+//		return true
+//	})
+//
+// [Cond.SignalReady] and [Cond.BroadcastReady] call claim on the waiter's behalf,
+// oldest first, so what is released is the waiter's before a newcomer can get c.L.
+// Only they keep the order: after any other wake-up the waiter calls claim itself,
+// and if it fails joins the line again at the back. A claim that is false holds up
+// no one, so small claims can pass a large one indefinitely.
+//
+// WaitClaim also calls claim first, and once more after giving up. It returns nil
+// exactly when claim has returned true, even if ctx is done, and claim is never
+// called again after that. Otherwise it returns ctx.Err(), and nothing was taken.
+// It holds c.L on return, as [Cond.WaitContext] does.
+//
+// To let cancellation win, have claim return false once ctx is done. That strands
+// nobody: a Signal that wakes the waiter too late to be used goes to the next.
+//
+// Like the condition of [Cond.WaitFor], claim runs with c.L held and never after
+// the return. It must be quick, and must not block or call a method of c or its
+// tickets.
+//
+// WaitClaim panics if ctx or claim is nil.
+func (c *Cond) WaitClaim(ctx context.Context, claim func() bool) error {
+	c.checkWait()
+	checkContext(ctx)
+	if claim == nil {
+		panic("ctxcond: WaitClaim with nil claim function")
+	}
+	for last := unmarked; !claim(); {
+		if last == expired {
+			return ctx.Err()
+		}
+		if last == signalled && ctx.Err() != nil {
+			c.Signal() // claim may have declined something that the next would take
+			return ctx.Err()
+		}
+		if last = c.waitContext(ctx, claim); last == selected || last == picked {
+			break // the notifier ran claim, and it succeeded
+		}
 	}
 	return nil
 }
 
 // BroadcastReady is a [Cond.Broadcast] that lets sleep those who would only go
-// back to sleep. It calls the ready function of each waiter in [Cond.WaitFor],
-// in the caller's goroutine, and notifies those for which it returns true. It
-// also notifies every other kind of waiter, and every [Ticket]. The rest keep
-// their places. It returns how many it notified.
+// back to sleep. It calls the function of each waiter in [Cond.WaitFor] or
+// [Cond.WaitClaim], oldest first and in the caller's goroutine. Those for which it
+// returns false keep their places. Every other waiter and [Ticket] is notified, and
+// BroadcastReady returns how many.
 //
 // The caller must hold c.L, or the write lock if c.L is the read side of a
-// [sync.RWMutex], because the ready functions read what it guards.
+// [sync.RWMutex], because those functions use what it guards.
 //
-// If a ready function panics, the panic reaches the caller. Those notified
-// before it wake; its own waiter and those behind stay in line.
+// If one of them panics, the panic reaches the caller. Those notified before it
+// wake; its own waiter and those behind stay in line.
 func (c *Cond) BroadcastReady() int {
 	c.checkCopy()
 	if c.list.len() == 0 {
 		return 0
 	}
-	return c.list.selectReady()
+	notified, _ := c.list.selectReady(false)
+	return notified
+}
+
+// SignalReady is a [Cond.BroadcastReady] that stops at the first condition or claim
+// that is true, and reports whether there was one. For that waiter it counts as a
+// [Cond.Signal]. Use it after releasing one unit, and BroadcastReady after more.
+//
+// It cannot tell whether a waiter or ticket with no condition is ready, so it
+// notifies those that it passes, as a broadcast would, and goes on.
+//
+// The caller must hold c.L, as for BroadcastReady.
+func (c *Cond) SignalReady() bool {
+	c.checkCopy()
+	if c.list.len() == 0 {
+		return false
+	}
+	_, found := c.list.selectReady(true)
+	return found
 }

@@ -32,6 +32,9 @@ func TestEveryMethodOfAUsedCopyPanicsAndChangesNothing(t *testing.T) {
 		"WaitFor already true": func(c *Cond) {
 			_ = c.WaitFor(t.Context(), func() bool { return true })
 		},
+		"WaitClaim already true": func(c *Cond) {
+			_ = c.WaitClaim(t.Context(), func() bool { return true })
+		},
 	}
 	maps.Copy(calls, notifications)
 	for _, m := range allMethods {

@@ -35,7 +35,8 @@ func TestWaitingAndNotifyingAllocateNothing(t *testing.T) {
 		c.L = funcLock{unlock: func() { ready = true; notify(c) }}
 		isReady := func() bool { return ready }
 		waitFor := namedCall{"WaitFor", func() { ready = false; _ = c.WaitFor(t.Context(), isReady) }}
-		for _, wait := range append(costedWaits(t.Context(), c), waitFor) {
+		waitClaim := namedCall{"WaitClaim", func() { ready = false; _ = c.WaitClaim(t.Context(), isReady) }}
+		for _, wait := range append(costedWaits(t.Context(), c), waitFor, waitClaim) {
 			assert.Zero(t, testing.AllocsPerRun(100, wait.call), "%s ended by %s", wait.name, name)
 		}
 	}

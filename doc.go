@@ -9,6 +9,8 @@
 //     and never swallows a Signal.
 //   - [Cond.WaitFor] is the whole wait loop, and [Cond.BroadcastReady] wakes
 //     only the waiters whose condition has come true.
+//   - [Cond.WaitClaim] and [Cond.SignalReady] hand what is released to the oldest
+//     waiter that can use it, before a newcomer can take it.
 //   - A [Ticket] is a place in line that works in a select statement.
 //   - Signal always picks the waiter that has waited longest, and
 //     [Cond.SignalN] picks several.

@@ -240,7 +240,7 @@ func (w *world) join(k kind) {
 		a.w.done = a.done
 	}
 	a.gate, a.notified, w.joining = make(chan struct{}), make(chan bool, 1), a
-	go func() { a.notified <- w.cond.wait(a.w) }()
+	go func() { a.notified <- w.cond.wait(a.w) != expired }()
 }
 
 func (w *world) move(o op, a *actor) {

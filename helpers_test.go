@@ -40,17 +40,9 @@ var (
 		return c.WaitDeadline(time.Now().Add(limit))
 	}}
 
-	// conditionWait's condition is that the wait has ended other than by expiry.
-	// It cannot tell who won a race, so it suits only tests that have none.
-	conditionWait = method{"WaitFor", func(c *Cond, limit time.Duration) bool {
-		ctx, cancel := context.WithTimeout(context.Background(), limit)
-		defer cancel()
-		checks := 0
-		return c.WaitFor(ctx, func() bool {
-			checks++
-			return checks > 1 && ctx.Err() == nil
-		}) == nil
-	}}
+	conditionWait = method{"WaitFor", untilWoken((*Cond).WaitFor)}
+	claimWait     = method{"WaitClaim", untilWoken((*Cond).WaitClaim)}
+
 	ticketWait = method{"Ticket", func(c *Cond, limit time.Duration) bool {
 		ticket, expiry := c.NewTicket(), time.After(limit)
 		c.L.Unlock()
@@ -67,7 +59,7 @@ var (
 	// singleWaits can expire and report the outcome of their one place in line.
 	singleWaits     = []method{contextWait, timeoutWait, deadlineWait}
 	racingMethods   = append([]method{ticketWait}, singleWaits...)
-	expiringWaits   = append([]method{conditionWait}, singleWaits...)
+	expiringWaits   = append([]method{conditionWait, claimWait}, singleWaits...)
 	allWaits        = append([]method{plainWait, backgroundWait}, expiringWaits...)
 	expiringMethods = append([]method{ticketWait}, expiringWaits...)
 	allMethods      = append([]method{ticketWait}, allWaits...)
@@ -78,8 +70,26 @@ var (
 		"SignalN":        func(c *Cond) { c.SignalN(1) },
 		"Broadcast":      (*Cond).Broadcast,
 		"BroadcastReady": func(c *Cond) { c.BroadcastReady() },
+		"SignalReady":    func(c *Cond) { c.SignalReady() },
 	}
 )
+
+// A conditionalWait is WaitFor or WaitClaim.
+type conditionalWait func(*Cond, context.Context, func() bool) error
+
+// untilWoken waits on the condition that the wait has ended other than by expiry.
+// It cannot tell who won a race, so it suits only tests that have none.
+func untilWoken(wait conditionalWait) func(*Cond, time.Duration) bool {
+	return func(c *Cond, limit time.Duration) bool {
+		ctx, cancel := context.WithTimeout(context.Background(), limit)
+		defer cancel()
+		checks := 0
+		return wait(c, ctx, func() bool {
+			checks++
+			return checks > 1 && ctx.Err() == nil
+		}) == nil
+	}
+}
 
 // each runs test once for every method, on the real clock.
 func each(t *testing.T, methods []method, test func(*testing.T, method)) {

@@ -21,6 +21,10 @@ func TestNilArgumentPanicsLeavingLAndTheLineAlone(t *testing.T) {
 			_ = l.WaitFor(nilContext, func() bool { return true })
 		})
 		assert.PanicsWithValue(t, "ctxcond: WaitFor with nil ready function", func() { _ = l.WaitFor(t.Context(), nil) })
+		assert.PanicsWithValue(t, "ctxcond: wait with nil context", func() {
+			_ = l.WaitClaim(nilContext, func() bool { panic("the claim ran") })
+		})
+		assert.PanicsWithValue(t, "ctxcond: WaitClaim with nil claim function", func() { _ = l.WaitClaim(t.Context(), nil) })
 		assert.Equal(t, uses, l.lock.uses.Load())
 		assert.Equal(t, 1, l.Waiters())
 	})
@@ -97,6 +101,26 @@ func TestSignalToAWaiterWhoseLockerPanicsGoesToTheNext(t *testing.T) {
 				l.expect(t, woken, asleep)
 			})
 		})
+	}
+}
+
+func TestSignalReadyIsPassedOnOnlyByTheWaiterThatItPicked(t *testing.T) {
+	for m, want := range map[*method]status{&conditionWait: woken, &claimWait: woken, &plainWait: asleep} {
+		for _, inLock := range []bool{false, true} {
+			inBubble(t, func(t *testing.T, l *line) {
+				proceed := make(chan struct{})
+				if l.L = (funcLock{unlock: panicOnce(proceed)}); inLock {
+					l.L = funcLock{lock: panicOnce(proceed)}
+				}
+				l.addPanicking(t, *m, never)
+				l.SignalReady()
+				advance(0)
+				l.add(conditionWait, never)
+				l.add(conditionWait, never)
+				close(proceed)
+				l.expect(t, want, asleep)
+			})
+		}
 	}
 }
 

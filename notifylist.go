@@ -10,10 +10,16 @@ type outcome uint8
 
 const (
 	unmarked  outcome = iota // in line, or broadcast to: see notifyList.holds
-	signalled                // given a Signal, which must be used or passed on
-	selected                 // chosen by BroadcastReady, which is never passed on
+	signalled                // given a Signal
+	selected                 // its condition was true or absent; counts as a broadcast
+	picked                   // its condition was the first true one; counts as a Signal
 	expired                  // left by itself
 )
+
+// isSignal reports whether o is a notification that must be used or passed on.
+func (o outcome) isSignal() bool {
+	return o == signalled || o == picked
+}
 
 // A place is the part of a waiter that belongs to the list.
 //
@@ -86,7 +92,7 @@ func (l *notifyList) withdraw(w *waiter, unused func() bool) bool {
 		l.unlink(w, expired)
 		return true
 	}
-	if w.outcome == signalled && unused() && l.head != nil {
+	if w.outcome.isSignal() && unused() && l.head != nil {
 		l.choose(l.head, signalled)
 	}
 	return false
@@ -102,23 +108,30 @@ func (l *notifyList) signal(n int) (notified int) {
 	return notified
 }
 
-// selectReady notifies every waiter whose condition is true or absent, and
-// returns how many.
+// selectReady notifies the waiters whose condition is true or absent, oldest
+// first, and returns how many. With pickOne it stops at the first true condition,
+// and reports whether it did.
 //
-// Conditions run under mu, so a waiter cannot expire and return while its own is
-// running. The line is whole between any two of them, so a panic loses no one.
-func (l *notifyList) selectReady() (notified int) {
+// Conditions run under mu, so a waiter cannot expire while its own is running, and
+// a claim that succeeds always belongs to a waiter that is notified. The line is
+// whole between any two of them, so a panic loses no one.
+func (l *notifyList) selectReady(pickOne bool) (notified int, stopped bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for next := l.head; next != nil; {
 		w := next
 		next = w.next
-		if w.ready == nil || w.ready() {
-			l.choose(w, selected)
-			notified++
+		if w.ready != nil && !w.ready() {
+			continue
 		}
+		notified++
+		if w.ready != nil && pickOne {
+			l.choose(w, picked)
+			return notified, true
+		}
+		l.choose(w, selected)
 	}
-	return notified
+	return notified, false
 }
 
 // takeAll notifies the whole line in O(1) and returns it as a batch, linked

@@ -84,7 +84,7 @@ func TestSignalPassedOnToAnEmptyLineIsForgotten(t *testing.T) {
 }
 
 func TestStopNeverPassesOnABroadcast(t *testing.T) {
-	for _, name := range []string{"Broadcast", "BroadcastReady"} {
+	for _, name := range []string{"Broadcast", "BroadcastReady", "SignalReady"} {
 		var c Cond
 		ticket := c.NewTicket()
 		notifications[name](&c)

@@ -16,7 +16,7 @@ func (c *Cond) WaitTimeout(d time.Duration) bool {
 		c.yield()
 		return false
 	}
-	return c.wait(newWaiter(terms{timeout: d}))
+	return c.wait(newWaiter(terms{timeout: d})) != expired
 }
 
 // WaitDeadline is like [Cond.Wait] but gives up at t. It reports whether it was

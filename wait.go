@@ -1,8 +1,8 @@
 package ctxcond
 
 // wait is the body of every Wait method. It takes w through the line with L
-// released, recycles it, and reports whether it was notified.
-func (c *Cond) wait(w *waiter) (notified bool) {
+// released, recycles it, and returns how it left the line.
+func (c *Cond) wait(w *waiter) outcome {
 	first := c.list.join(w)
 	w.startTimer()
 
@@ -26,45 +26,27 @@ func (c *Cond) wait(w *waiter) (notified bool) {
 	// across a goroutine switch costs measurably on the way back.
 	if w.done == nil {
 		<-w.wakeups
-		notified = w.timeout == 0 || w.settleTimeout()
+		// The outcome is decided before any wake-up, so it is safe to read. If the
+		// timer fired but a notifier chose w first, the notifier wins, and each of
+		// them sends a wake-up.
+		if w.stopTimer() && w.outcome != expired {
+			<-w.wakeups
+		}
 	} else {
 		select {
 		case <-w.wakeups:
-			notified = true
 		case <-w.done:
-			notified = w.settleCancellation()
+			// If a notifier chose w first, it wins: to fail now would lose its
+			// Signal. Its wake-up has been sent or soon will be.
+			if !c.list.expire(w) {
+				<-w.wakeups
+			}
 		}
 	}
 	w.runLeg()
 	c.L.Lock()
 	relocked = true
-	return notified
-}
-
-// settleCancellation reports whether w, whose context is done, was notified first.
-func (w *waiter) settleCancellation() (notified bool) {
-	if w.list.expire(w) {
-		return false
-	}
-	// The notifier wins: to fail now would lose its Signal. Its wake-up has been
-	// sent or soon will be.
-	<-w.wakeups
-	return true
-}
-
-// settleTimeout reports whether w, which has a timer and has received one
-// wake-up, was notified.
-func (w *waiter) settleTimeout() (notified bool) {
-	fired := w.stopTimer()
-	if w.outcome == expired { // decided before any wake-up, so safe to read
-		return false
-	}
-	if fired {
-		// The notifier chose w first, and wins. It and the timer send a wake-up
-		// each, and only one has been collected.
-		<-w.wakeups
-	}
-	return true
+	return w.outcome
 }
 
 // yield stands in for a wait that has expired before it starts. A loop that

@@ -24,17 +24,19 @@ import "context"
 func (c *Cond) WaitContext(ctx context.Context) error {
 	c.checkWait()
 	checkContext(ctx)
-	return c.waitContext(ctx, nil)
+	if c.waitContext(ctx, nil) == expired {
+		return ctx.Err()
+	}
+	return nil
 }
 
 // waitContext waits once. ready may be nil.
-func (c *Cond) waitContext(ctx context.Context, ready func() bool) error {
+func (c *Cond) waitContext(ctx context.Context, ready func() bool) outcome {
 	if ctx.Err() != nil {
 		c.yield()
-	} else if c.wait(newWaiter(terms{done: ctx.Done(), ready: ready})) {
-		return nil
+		return expired
 	}
-	return ctx.Err()
+	return c.wait(newWaiter(terms{done: ctx.Done(), ready: ready}))
 }
 
 func checkContext(ctx context.Context) {

@@ -9,7 +9,7 @@ import (
 type terms struct {
 	done    <-chan struct{} // expire when this is closed
 	timeout time.Duration   // expire after this long
-	ready   func() bool     // sleep through a BroadcastReady while this is false
+	ready   func() bool     // a condition or claim, for selectReady to run
 }
 
 // A waiter is one wait in progress.
