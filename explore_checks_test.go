@@ -25,12 +25,10 @@ func (w *world) signal(n int) int {
 	return n
 }
 
-func (w *world) broadcast(except kind) (n int) {
-	for _, a := range slices.Clone(w.line) {
-		if a.kind != except {
-			w.leave(a, selected)
-			n++
-		}
+func (w *world) broadcast() int {
+	n := len(w.line)
+	for range n {
+		w.leave(w.line[0], selected)
 	}
 	return n
 }
@@ -63,7 +61,11 @@ func (w *world) checkLine() {
 
 func (w *world) checkReturn(a *actor, notified bool) {
 	w.expect(a.want != unmarked, "a wait returned with no outcome")
-	w.expect(notified == (a.want != expired), "a wait reported the wrong outcome")
+	if a.kind.claims() {
+		w.expect(notified == (a.taken == 1), "WaitClaim's result does not say whether its claim succeeded")
+	} else {
+		w.expect(notified == (a.want != expired), "a wait reported the wrong outcome")
+	}
 	w.expect(a.alarm != fired, "a waiter was recycled with its timer's function still to run")
 	w.expect(len(a.w.wakeups) == 0, "a waiter was recycled with a wake-up in it")
 	w.expect(a.w.timer == nil || !a.w.timer.Stop(), "a waiter was recycled with its timer running")
@@ -119,7 +121,7 @@ func (w *world) state() string {
 	for _, spare := range w.spare[max(0, len(w.spare)-w.left.waits):] {
 		spareTimers = append(spareTimers, bit(spare.timer != nil))
 	}
-	return fmt.Sprint(w.left, w.relayed, spareTimers, strings.Join(chains, "|"))
+	return fmt.Sprint(w.left.waiters, w.left.waits, w.left.notifiers, w.left.items, w.stock, w.relayed, spareTimers, strings.Join(chains, "|"))
 }
 
 func (w *world) describe(to []byte, a *actor) []byte {
@@ -127,10 +129,10 @@ func (w *world) describe(to []byte, a *actor) []byte {
 	if kind == unreadyKind && want != unmarked {
 		kind = contextKind // a condition matters only in line
 	}
-	if kind != ticketKind && want == selected {
-		want = signalled // only Stop tells them apart
+	if kind != ticketKind && !kind.claims() && want == selected {
+		want = signalled // only Stop and WaitClaim tell them apart
 	}
-	return append(to, byte(kind), byte(want), byte(a.phase), byte(a.alarm), byte(len(a.w.wakeups)),
+	return append(to, byte(kind), byte(want), byte(a.phase), byte(a.alarm), byte(a.taken), byte(len(a.w.wakeups)),
 		bit(a.w.timer != nil && w.left.waits > 0),
 		bit(a.w.next != nil && a.w.due.After(time.Now())))
 }

@@ -23,6 +23,22 @@ func TestEveryInterleaving(t *testing.T) {
 	} else if raceEnabled {
 		bounds = limits{waiters: 2, waits: 2, notifiers: 2}
 	}
+	bounds.kinds = []kind{plainKind, timedKind, contextKind, unreadyKind, ticketKind}
+	exploreAll(t, bounds)
+}
+
+func TestEveryInterleavingOfClaims(t *testing.T) {
+	bounds := limits{waiters: 2, waits: 2, notifiers: 2, items: 2}
+	if *long {
+		bounds = limits{waiters: 3, waits: 3, notifiers: 2, items: 2}
+	} else if raceEnabled {
+		bounds = limits{waiters: 2, waits: 2, notifiers: 1, items: 1}
+	}
+	bounds.kinds = []kind{claimKind, decliningKind, unreadyKind, ticketKind}
+	exploreAll(t, bounds)
+}
+
+func exploreAll(t *testing.T, bounds limits) {
 	synctest.Test(t, func(t *testing.T) {
 		e := explorer{t: t, limits: bounds, schedules: map[string]*big.Int{}}
 		covered := e.explore(newWorld(bounds))
@@ -76,6 +92,7 @@ func (e *explorer) finish(w *world) {
 func (e *explorer) take(w *world, s step) {
 	w.take(s)
 	w.checkLine()
+	w.checkClaims()
 	w.checkNobodyNotifiedSleeps()
 	e.report(w)
 }

@@ -22,12 +22,17 @@ type world struct {
 	joining *actor    // the one about to call L.Unlock
 	history []step
 	fault   string
+
+	stock, wantStock int  // items that are there to claim, and that should be
+	runningClaims    bool // a notifier is running them on the waiters' behalf
 }
 
 type limits struct {
 	waiters   int // at one time
 	waits     int // in all
 	notifiers int
+	items     int // added to the stock, in all
+	kinds     []kind
 }
 
 // An actor is one wait or ticket.
@@ -39,9 +44,12 @@ type actor struct {
 
 	w        *waiter
 	ticket   *Ticket
-	done     chan struct{}
+	cancel   func()        // nil if it has no context
 	gate     chan struct{} // closed to let it out of L.Unlock
 	notified chan bool
+
+	turn             chan struct{} // lets a claimer run its own claim
+	taken, wantTaken int
 }
 
 type kind byte
@@ -52,7 +60,8 @@ const (
 	contextKind
 	unreadyKind // a context, and a condition that is false
 	ticketKind
-	kinds
+	claimKind
+	decliningKind // a claim that is false once its context is done
 )
 
 type phase byte
@@ -61,6 +70,7 @@ const (
 	unlocking phase = iota // has joined, and is held in L.Unlock
 	sleeping               // blocked in the library, or a ticket that is not yet read
 	read                   // a ticket that is read but not stopped
+	claiming               // about to run its own claim
 	finished
 )
 
@@ -91,6 +101,9 @@ const (
 	opStop           op = "stop the ticket of actor"
 	opSignal         op = "Signal or SignalN"
 	opBroadcastReady op = "BroadcastReady"
+	opSignalReady    op = "SignalReady"
+	opRestock        op = "add an item to the stock"
+	opClaim          op = "get L and run the claim of actor"
 	opTakeAll        op = "Broadcast takes the line"
 	opWakeFirst      op = "wake the first of batch"
 	opRelay          op = "relay a batch, given as 8*batch + the set that volunteered:"
@@ -110,6 +123,9 @@ func (w *world) underWay(steps []step) []step {
 	for i, a := range w.actors {
 		if a.phase == unlocking {
 			steps = append(steps, step{opProceed, i})
+		}
+		if a.phase == claiming {
+			steps = append(steps, step{opClaim, i})
 		}
 		if a.alarm == fired {
 			steps = append(steps, step{opTimeOut, i})
@@ -134,7 +150,7 @@ func (w *world) steps() []step {
 			}
 		case a.kind == timedKind && a.alarm == quiet:
 			steps = append(steps, step{opFire, i})
-		case a.done != nil && a.alarm == quiet:
+		case a.cancel != nil && a.alarm == quiet:
 			steps = append(steps, step{opCancel, i})
 		}
 	}
@@ -146,10 +162,13 @@ func (w *world) steps() []step {
 		}
 	}
 	if w.left.notifiers > 0 {
-		steps = append(steps, step{opSignal, 1}, step{opSignal, 2}, step{opBroadcastReady, 0}, step{opTakeAll, 0})
+		steps = append(steps, step{opSignal, 1}, step{opSignal, 2}, step{opSignalReady, 0}, step{opBroadcastReady, 0}, step{opTakeAll, 0})
+	}
+	if w.left.items > 0 {
+		steps = append(steps, step{opRestock, 0})
 	}
 	if w.left.waits > 0 && w.left.waiters > 0 {
-		for k := range kinds {
+		for _, k := range w.left.kinds {
 			steps = append(steps, step{opJoin, int(k)})
 		}
 	}
@@ -185,8 +204,12 @@ func (w *world) take(s step) {
 	switch s.op {
 	case opJoin:
 		w.join(kind(s.arg))
-	case opSignal, opBroadcastReady, opTakeAll:
+	case opSignal, opSignalReady, opBroadcastReady, opTakeAll:
 		w.notify(s)
+	case opRestock:
+		w.left.items--
+		w.stock++
+		w.wantStock++
 	case opWakeFirst:
 		w.batches[s.arg] = wakeFirst(w.batches[s.arg])
 	case opRelay:
@@ -200,13 +223,16 @@ func (w *world) take(s step) {
 	synctest.Wait()
 	w.batches = slices.DeleteFunc(w.batches, func(batch *waiter) bool { return batch == nil })
 	for _, a := range w.actors {
-		if a.done != nil && a.alarm == rung && a.phase == sleeping {
+		if a.cancel != nil && a.alarm == rung && a.phase != unlocking {
 			w.leave(a, expired)
 		}
 		if len(a.notified) > 0 {
 			w.checkReturn(a, <-a.notified)
-			a.phase, w.spare = finished, append(w.spare, a.w)
+			a.phase = finished
 			w.left.waiters++
+			if !a.kind.claims() { // WaitClaim gets its own waiters
+				w.spare = append(w.spare, a.w)
+			}
 		}
 	}
 	w.relayed = w.relayed && slices.ContainsFunc(w.actors, func(a *actor) bool { return a.w.volunteered.Load() && a.w.next != nil })
@@ -214,9 +240,14 @@ func (w *world) take(s step) {
 
 func (w *world) join(k kind) {
 	a := &actor{kind: k}
-	w.actors, w.line = append(w.actors, a), append(w.line, a)
+	w.actors = append(w.actors, a)
 	w.left.waits--
 	w.left.waiters--
+	if k.claims() {
+		w.joinToClaim(a)
+		return
+	}
+	w.line = append(w.line, a)
 	if k == ticketKind {
 		a.ticket = w.cond.NewTicket()
 		a.w, a.phase = a.ticket.w, sleeping
@@ -236,8 +267,8 @@ func (w *world) join(k kind) {
 		a.w.ready = func() bool { return false }
 		fallthrough
 	case contextKind:
-		a.done = make(chan struct{})
-		a.w.done = a.done
+		done := make(chan struct{})
+		a.w.done, a.cancel = done, func() { close(done) }
 	}
 	a.gate, a.notified, w.joining = make(chan struct{}), make(chan bool, 1), a
 	go func() { a.notified <- w.cond.wait(a.w) != expired }()
@@ -250,7 +281,9 @@ func (w *world) move(o op, a *actor) {
 		close(a.gate)
 	case opCancel:
 		a.alarm = rung
-		close(a.done)
+		a.cancel()
+	case opClaim:
+		w.ownClaim(a)
 	case opFire: // to the wait, a timer stopped by someone else looks just like one that fired
 		a.alarm = fired
 		w.expect(a.w.timer.Stop(), "a timed wait has no running timer")
@@ -282,12 +315,19 @@ func (w *world) notify(s step) {
 		w.cond.Signal()
 	case s.op == opSignal:
 		w.expect(w.signal(s.arg) == w.cond.SignalN(s.arg), "SignalN miscounted")
-	case s.op == opBroadcastReady:
-		w.expect(w.broadcast(unreadyKind) == w.cond.BroadcastReady(), "BroadcastReady miscounted")
-	default:
+	case s.op == opTakeAll:
 		batch, n := w.cond.list.takeAll()
 		w.batches = append(w.batches, batch)
-		w.expect(w.broadcast(kinds) == n, "takeAll miscounted")
+		w.expect(w.broadcast() == n, "takeAll miscounted")
+	default:
+		notified, stopped := w.selectReady(s.op == opSignalReady)
+		w.runningClaims = true
+		if s.op == opSignalReady {
+			w.expect(stopped == w.cond.SignalReady(), "SignalReady misreported")
+		} else {
+			w.expect(notified == w.cond.BroadcastReady(), "BroadcastReady miscounted")
+		}
+		w.runningClaims = false
 	}
 }
 
