@@ -231,3 +231,76 @@ func ExampleTicket_Stop() {
 	// first was still in line: false
 	// second has the Signal
 }
+
+// A weighted budget: each job takes some bytes and gives them back. A release can
+// make room for several jobs, so it calls BroadcastReady.
+func ExampleCond_WaitClaim() {
+	var mu sync.Mutex
+	released := ctxcond.NewCond(&mu)
+	free := 100
+
+	acquire := func(ctx context.Context, bytes int) error {
+		mu.Lock()
+		defer mu.Unlock()
+		return released.WaitClaim(ctx, func() bool {
+			if free < bytes {
+				return false
+			}
+			free -= bytes
+			return true
+		})
+	}
+	release := func(bytes int) {
+		mu.Lock()
+		defer mu.Unlock()
+		free += bytes
+		released.BroadcastReady()
+	}
+
+	fmt.Println("80 bytes:", acquire(context.Background(), 80))
+	ctx, cancel := context.WithTimeout(context.Background(), time.Millisecond)
+	defer cancel()
+	fmt.Println("50 more:", acquire(ctx, 50))
+	go release(80)
+	fmt.Println("50 after a release:", acquire(context.Background(), 50))
+	// Output:
+	// 80 bytes: <nil>
+	// 50 more: context deadline exceeded
+	// 50 after a release: <nil>
+}
+
+// Each seat that comes free goes to the guest who has waited longest. It is theirs
+// before the lock is released, so no newcomer can take it.
+func ExampleCond_SignalReady() {
+	var mu sync.Mutex
+	freed := ctxcond.NewCond(&mu)
+	seats, seated := 0, []string{}
+
+	var guests sync.WaitGroup
+	defer guests.Wait()
+	for _, name := range []string{"first", "second"} {
+		mu.Lock() // handed to the guest, whose wait releases it
+		guests.Go(func() {
+			defer mu.Unlock()
+			_ = freed.WaitClaim(context.Background(), func() bool {
+				if seats == 0 {
+					return false
+				}
+				seats, seated = seats-1, append(seated, name)
+				return true
+			})
+		})
+	}
+
+	mu.Lock()
+	defer mu.Unlock()
+	for range 3 {
+		seats++
+		taken := freed.SignalReady()
+		fmt.Println(taken, seated, seats)
+	}
+	// Output:
+	// true [first] 0
+	// true [first second] 0
+	// false [first second] 1
+}

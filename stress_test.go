@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/assert"
 )
 
-var stressTime = flag.Duration("stress", 2*time.Second, "how long the two TestStress tests run, together")
+var stressTime = flag.Duration("stress", 3*time.Second, "how long the three TestStress tests run, together")
 
 // A stress is many goroutines on one Cond, with real timers and contexts.
 // Patient ones never expire; hasty ones expire within microseconds.
@@ -110,7 +110,7 @@ func TestStressEverySignalSellsExactlyOneItem(t *testing.T) {
 	for producer := range uint64(2) {
 		producers.Go(func() {
 			random := rand.New(rand.NewPCG(0, producer))
-			for start := time.Now(); time.Since(start) < *stressTime/2; runtime.Gosched() {
+			for start := time.Now(); time.Since(start) < *stressTime/3; runtime.Gosched() {
 				s.Lock()
 				n := min(1+random.IntN(3), patientWaits-(produced-consumed))
 				if n <= 0 {
@@ -164,7 +164,7 @@ func TestStressEveryBroadcastReachesEveryone(t *testing.T) {
 		}
 	})
 	everyoneHasSeenIt := func() bool { return seenBy == patient+hasty }
-	for start := time.Now(); time.Since(start) < *stressTime/2; {
+	for start := time.Now(); time.Since(start) < *stressTime/3; {
 		s.when(t, "everyone sees the version", everyoneHasSeenIt)
 		version, seenBy, s.lastNotified = version+1, 0, time.Now()
 		if version%4 == 0 {
@@ -177,5 +177,79 @@ func TestStressEveryBroadcastReachesEveryone(t *testing.T) {
 	s.when(t, "everyone sees the last version", everyoneHasSeenIt)
 	t.Logf("%d versions", version)
 	assert.Zero(t, spurious, "waits that succeeded with no new version")
+	s.end(t)
+}
+
+// Items are made only when there are patient claims in line for them, and the next
+// batch is held back until all are taken. No claim takes one on entry, and hasty
+// claims decline once their context has ended. So nothing can cover for a release
+// that reaches no one: its item stays in stock.
+func TestStressEveryItemIsClaimedExactlyOnce(t *testing.T) {
+	s := newStress()
+	var produced, stock, consumed, patientClaims, miscounted, lateRuns int
+	claim := func(patient bool) method {
+		return method{wait: func(c *Cond, limit time.Duration) bool {
+			ctx, cancel := context.WithTimeout(context.Background(), limit)
+			defer cancel()
+			runs, taken, returned := 0, 0, false
+			err := c.WaitClaim(ctx, func() bool {
+				if returned || taken > 0 {
+					lateRuns++
+				}
+				if runs++; runs == 1 || ctx.Err() != nil || stock == 0 && !s.over {
+					return false
+				}
+				stock--
+				taken++
+				if patient {
+					patientClaims--
+				}
+				return true
+			})
+			if returned = true; (err == nil) != (taken == 1) {
+				miscounted++
+			} else if err == nil {
+				consumed++
+			}
+			return err == nil
+		}}
+	}
+	s.spawn(4, func(_ int, random *rand.Rand) {
+		patientClaims++
+		s.wait(random, []method{claim(true)}, never)
+	})
+	s.spawn(12, func(_ int, random *rand.Rand) {
+		s.wait(random, []method{claim(false)}, 1+time.Duration(random.IntN(100_000)))
+	})
+
+	random := rand.New(rand.NewPCG(1, 2))
+	for start := time.Now(); time.Since(start) < *stressTime/3; {
+		s.when(t, "the stock is taken", func() bool { return stock == 0 && patientClaims > 0 })
+		n := min(1+random.IntN(3), patientClaims)
+		produced, stock, s.lastNotified = produced+n, n, time.Now()
+		switch random.IntN(5) {
+		case 0:
+			for range n {
+				s.cond.Signal()
+			}
+		case 1:
+			s.cond.SignalN(n)
+		case 2:
+			s.cond.Broadcast()
+		case 3:
+			s.cond.BroadcastReady()
+		case 4:
+			for range n {
+				s.cond.SignalReady()
+			}
+		}
+		s.Unlock()
+	}
+	s.when(t, "every item is consumed", func() bool { return consumed+miscounted >= produced })
+	t.Logf("%d items produced, %d consumed", produced, consumed)
+	assert.Equal(t, produced, consumed)
+	assert.Zero(t, stock)
+	assert.Zero(t, miscounted, "waits whose result does not say whether their claim succeeded")
+	assert.Zero(t, lateRuns, "claims run after they had succeeded or returned")
 	s.end(t)
 }
