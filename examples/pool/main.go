@@ -1,5 +1,6 @@
-// Pool shares a bounded pool of TCP connections among HTTP handlers. A request
-// that gets no connection in time is answered 503 with Retry-After.
+// Pool shares a bounded pool of TCP connections among HTTP handlers, in order of
+// arrival. A request that runs out of time, at whatever stage, is answered 503 with
+// Retry-After. 502 means that the backend failed on a new connection.
 //
 // The command sends five requests at once through two connections to a slow
 // loopback backend, prints each answer and exits.

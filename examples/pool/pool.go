@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net"
 	"sync"
 	"time"
@@ -10,74 +11,122 @@ import (
 	"github.com/ctxcond/ctxcond"
 )
 
+// backendLimit bounds the use of a slot, dialling included. It is apart from the
+// wait for the slot, which may have used all of its own time or been given none.
+const backendLimit = time.Minute
+
 var (
 	errExhausted = errors.New("no connection came free in time")
 	errClosed    = errors.New("pool is closed")
+	errBackend   = errors.New("the backend failed on a new connection")
 )
 
-// A pool lends out a bounded number of TCP connections to one address.
+// A pool lends out a bounded number of connections, first come, first served.
 type pool struct {
-	address string
+	dial func(context.Context) (net.Conn, error)
 
 	mu     sync.Mutex
-	freed  *ctxcond.Cond // one Signal for each slot that comes back
+	freed  *ctxcond.Cond // one SignalReady for each slot that comes back
 	free   []net.Conn    // slots that are not lent; nil is a slot yet to be dialled
 	closed bool
 }
 
 func newPool(address string, size int) *pool {
-	p := &pool{address: address, free: make([]net.Conn, size)}
+	p := &pool{free: make([]net.Conn, size)}
+	p.dial = func(ctx context.Context) (net.Conn, error) { return new(net.Dialer).DialContext(ctx, "tcp", address) }
 	p.freed = ctxcond.NewCond(&p.mu)
 	return p
 }
 
-// acquire lends a connection, to be given back with release or discard. It gives
-// up when ctx is done, or with errExhausted if none is free within timeout.
-func (p *pool) acquire(ctx context.Context, timeout time.Duration) (net.Conn, error) {
-	ctx, cancel := context.WithTimeoutCause(ctx, timeout, errExhausted)
-	defer cancel()
-	conn, err := p.takeSlot(ctx)
-	if err != nil || conn != nil {
-		return conn, err
+// use waits up to wait for a slot, and runs call on its connection. The backend may
+// have closed a connection while it was idle, so if call fails on a used one it is
+// run again on a new one. It must be safe to repeat.
+func (p *pool) use(ctx context.Context, wait time.Duration, call func(net.Conn) error) error {
+	conn, err := p.acquire(ctx, wait)
+	if err != nil {
+		return err
 	}
-	if conn, err = new(net.Dialer).DialContext(ctx, "tcp", p.address); err != nil {
-		p.release(nil)
+	var fit net.Conn // stays nil unless call succeeds
+	defer func() { p.release(fit) }()
+	ctx, cancel := context.WithTimeout(ctx, backendLimit)
+	defer cancel()
+
+	if conn != nil {
+		fit, err = try(ctx, conn, call)
+	}
+	if fit == nil && ctx.Err() == nil { // in the same slot, so as not to queue again
+		if conn, err = p.dial(ctx); err == nil {
+			fit, err = try(ctx, conn, call)
+		}
+	}
+	if fit != nil {
+		return nil
+	}
+	return blame(ctx, err)
+}
+
+// try runs call, which it interrupts if ctx ends. It returns conn if that is fit
+// for reuse, and otherwise closes it.
+func try(ctx context.Context, conn net.Conn, call func(net.Conn) error) (fit net.Conn, err error) {
+	defer func() {
+		if fit == nil {
+			conn.Close()
+		}
+	}()
+	stop := context.AfterFunc(ctx, func() { conn.Close() })
+	if err = call(conn); stop() && err == nil {
+		return conn, nil
+	}
+	return nil, err
+}
+
+// blame marks err as the backend's failure, unless the cause lay on this side.
+func blame(ctx context.Context, err error) error {
+	if ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
+	// Temporary is true of a timeout, and of having no file descriptors left.
+	var local interface{ Temporary() bool }
+	if errors.As(err, &local) && local.Temporary() {
+		return err
+	}
+	return fmt.Errorf("%w: %w", errBackend, err)
+}
+
+// acquire lends a slot, to be given back with release. It gives up when ctx is
+// done, or with errExhausted if none is free within wait.
+func (p *pool) acquire(ctx context.Context, wait time.Duration) (conn net.Conn, err error) {
+	waiting, cancel := context.WithTimeoutCause(ctx, wait, errExhausted)
+	defer cancel()
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	claim := func() bool {
+		switch last := len(p.free) - 1; {
+		case p.closed:
+			err = errClosed
+		case last < 0 || ctx.Err() != nil: // a caller that has gone leaves the slot to the next
+			return false
+		default:
+			conn, p.free = p.free[last], p.free[:last]
+		}
+		return true
+	}
+	if p.freed.WaitClaim(waiting, claim) != nil {
+		return nil, context.Cause(waiting)
 	}
 	return conn, err
 }
 
-func (p *pool) takeSlot(ctx context.Context) (net.Conn, error) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	// WaitFor puts the condition before ctx. So a waiter that is signalled and
-	// cancelled at once takes the slot, and does not leave it free while others sleep.
-	if p.freed.WaitFor(ctx, func() bool { return p.closed || len(p.free) > 0 }) != nil {
-		return nil, context.Cause(ctx)
-	}
-	if p.closed {
-		return nil, errClosed
-	}
-	conn := p.free[len(p.free)-1]
-	p.free = p.free[:len(p.free)-1]
-	return conn, nil
-}
-
-// release gives back a connection that is fit for reuse, or nil for an empty slot.
+// release gives back a slot, with a connection that is fit for reuse or with nil.
 func (p *pool) release(conn net.Conn) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if !p.closed {
 		p.free = append(p.free, conn)
-		p.freed.Signal()
+		p.freed.SignalReady()
 	} else if conn != nil {
 		conn.Close()
 	}
-}
-
-// discard closes a connection in an unknown state and frees its slot.
-func (p *pool) discard(conn net.Conn) {
-	conn.Close()
-	p.release(nil)
 }
 
 // close fails all waiters and closes the free connections. Those on loan are

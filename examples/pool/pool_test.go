@@ -6,7 +6,6 @@ import (
 	"io"
 	"math/rand/v2"
 	"net"
-	"net/http"
 	"net/http/httptest"
 	"runtime"
 	"slices"
@@ -34,7 +33,9 @@ func startPool(t *testing.T, size int) (*pool, []net.Conn) {
 	})
 	conns := make([]net.Conn, size)
 	for i := range conns {
-		conns[i], err = p.acquire(t.Context(), never)
+		_, err = p.acquire(t.Context(), never)
+		require.NoError(t, err)
+		conns[i], err = p.dial(t.Context())
 		require.NoError(t, err)
 	}
 	return p, conns
@@ -97,18 +98,9 @@ func TestCloseReleasesAllWaitersAndClosesEveryConnection(t *testing.T) {
 	assert.ErrorIs(t, ping(conns[0]), net.ErrClosed)
 }
 
-func TestBrokenConnectionIsReplaced(t *testing.T) {
-	p, conns := startPool(t, 1)
-	server := startServer(t, p, never)
-	conns[0].Close()
-	p.release(conns[0])
-	assert.Contains(t, answerFrom(t, server), http.StatusText(http.StatusBadGateway))
-	assert.Contains(t, answerFrom(t, server), "200 OK")
-}
-
 func TestFailedDialGivesItsSlotBack(t *testing.T) {
 	p := newPool("127.0.0.1:-1", 1)
-	assert.Contains(t, answerFrom(t, startServer(t, p, never)), "invalid port")
+	assert.Regexp(t, "^502 .*invalid port", answerFrom(t, startServer(t, p, never)))
 	assert.Len(t, p.free, 1)
 }
 
@@ -173,4 +165,60 @@ func TestNoWaiterSleepsWhileAConnectionIsFree(t *testing.T) {
 			require.Len(t, lent, len(conns))
 		})
 	}
+}
+
+func TestBusyWorkersTakeEqualTurnsAndNoneTimesOut(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := inMemoryPool(t, 10, func(far net.Conn) { echo(far, func() { time.Sleep(200 * time.Millisecond) }) })
+		turns, end := make([]int, 100), time.Now().Add(time.Minute)
+		var g errgroup.Group
+		for worker := range turns {
+			g.Go(func() error {
+				for ; time.Now().Before(end); turns[worker]++ {
+					if err := p.use(t.Context(), 10*time.Second, ping); err != nil {
+						return err
+					}
+				}
+				return nil
+			})
+		}
+		require.NoError(t, g.Wait())
+		assert.GreaterOrEqual(t, slices.Min(turns), 30)
+		assert.LessOrEqual(t, slices.Max(turns)-slices.Min(turns), 1)
+	})
+}
+
+func TestReleaseGoesToTheOldestCallerThatIsStillThere(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p, served := newPool("", 0), make(chan int, 100)
+		gone, cancel := context.WithCancel(t.Context())
+		for i := range cap(served) {
+			ctx := t.Context()
+			if i < 3 {
+				ctx = gone
+			}
+			go func() {
+				if _, err := p.acquire(ctx, never); err == nil {
+					served <- i
+				}
+			}()
+			synctest.Wait()
+		}
+		cancel()
+		p.release(nil)
+		_, err := p.acquire(t.Context(), 0)
+		assert.ErrorIs(t, err, errExhausted, "a newcomer")
+		synctest.Wait()
+		require.Len(t, served, 1)
+		assert.Equal(t, 3, <-served)
+		assert.Equal(t, 96, p.freed.Waiters())
+	})
+}
+
+func TestPanicInACallGivesItsSlotBackEmpty(t *testing.T) {
+	p, conns := startPool(t, 1)
+	p.release(conns[0])
+	assert.Panics(t, func() { _ = p.use(t.Context(), never, func(net.Conn) error { panic("boom") }) })
+	assert.Equal(t, []net.Conn{nil}, p.free)
+	assert.ErrorIs(t, ping(conns[0]), net.ErrClosed)
 }
