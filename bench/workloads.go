@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/ctxcond/ctxcond"
-	"golang.org/x/sync/semaphore"
 )
 
 // crowd is the number of waiters in the broadcast workloads.
@@ -29,13 +28,23 @@ func workloads(shrink int) []workload {
 	cancelling := func(who contender, waiters int) entry {
 		return named(fmt.Sprintf("%s at %d", who.name, waiters), func() sample { return cancelAll(who, waiters) })
 	}
-	idleCalls, loans := 10_000_000/shrink, 1000/shrink
+	idleCalls, loans := 10_000_000/shrink, 64_000/shrink
+	lending := func(run func(slots) sample, lenders ...lender) (entries []entry) {
+		for _, l := range lenders {
+			entries = append(entries, named(l.name, func() sample { return run(l.newSlots()) }))
+		}
+		return entries
+	}
 	return []workload{
 		{"Hand-off", "wait", true, each(contenders, func(c contender) sample { return handOff(c, 100_000/shrink) })},
 		{"Barrier", "waiter", true, each(contenders, func(c contender) sample { return barrier(c, 100/shrink) })},
 		{"Fan-out", "waiter", true, each(contenders, func(c contender) sample { return fanOut(c, max(1, 4/shrink), spins) })},
-		{"Pool", "loan", false, append(each(soundSignals, func(c contender) sample { return condPool(c, loans) }),
-			named("semaphore", func() sample { return semaphorePool(loans) }))},
+		{"Pool", "loan", false, each(soundSignals, func(c contender) sample { return borrow(condSlots(c), 64, loans) })},
+		{"Claims by 64", "loan", false, lending(func(s slots) sample { return borrow(s, 64, loans) }, semaphoreLender, claimLender)},
+		{"Claims by 10000", "loan", false,
+			lending(func(s slots) sample { return borrow(s, 10_000/shrink, 2*loans) }, semaphoreLender, claimLender)},
+		{"Longest wait", "wait", false, lending(func(s slots) sample { return longestWait(s, 500*time.Millisecond/time.Duration(shrink)) },
+			semaphoreLender, claimLender, conditionLender)},
 		{"Idle Signal", "call", false, []entry{
 			named(baseline.name, func() sample { return idle(sync.NewCond(nil), idleCalls, false) }),
 			named("Signal", func() sample { return idle(ctxcond.NewCond(nil), idleCalls, false) }),
@@ -180,46 +189,6 @@ func spinsIn(d time.Duration) int {
 		fastest = min(fastest, time.Since(start))
 	}
 	return int(trial * d / max(fastest, 1))
-}
-
-const poolUsers, poolSlots = 64, 4
-
-// usePool has many goroutines borrow a few slots, yielding while they hold one.
-func usePool(loansEach int, acquire func(context.Context), release func()) (s sample) {
-	s.start()
-	spawn(poolUsers, func(ctx context.Context, _ int) {
-		for range loansEach {
-			acquire(ctx)
-			runtime.Gosched()
-			release()
-			runtime.Gosched() // or it would take the slot straight back
-		}
-	})()
-	s.stop(poolUsers * loansEach)
-	return s
-}
-
-func condPool(who contender, loansEach int) sample {
-	var mu sync.Mutex
-	c, free := who.newCond(&mu), poolSlots
-	return usePool(loansEach, func(ctx context.Context) {
-		mu.Lock()
-		for free == 0 {
-			c.wait(ctx)
-		}
-		free--
-		mu.Unlock()
-	}, func() {
-		mu.Lock()
-		free++
-		c.Signal()
-		mu.Unlock()
-	})
-}
-
-func semaphorePool(loansEach int) sample {
-	slots := semaphore.NewWeighted(poolSlots)
-	return usePool(loansEach, func(ctx context.Context) { _ = slots.Acquire(ctx, 1) }, func() { slots.Release(1) })
 }
 
 type notifier interface {
