@@ -63,6 +63,7 @@ func (w *world) checkReturn(a *actor, notified bool) {
 	w.expect(a.want != unmarked, "a wait returned with no outcome")
 	if a.kind.claims() {
 		w.expect(notified == (a.taken == 1), "WaitClaim's result does not say whether its claim succeeded")
+		w.expect(notified || w.history[len(w.history)-1].op == opClaim, "WaitClaim failed without a last run of its claim")
 	} else {
 		w.expect(notified == (a.want != expired), "a wait reported the wrong outcome")
 	}
