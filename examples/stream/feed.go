@@ -1,6 +1,9 @@
 package main
 
 import (
+	"fmt"
+	"math/rand/v2"
+	"strings"
 	"sync"
 
 	"github.com/ctxcond/ctxcond"
@@ -9,32 +12,41 @@ import (
 // backlog is how many events a client may fall behind without missing any.
 const backlog = 256
 
+// dataLines starts a new data field at each of the three line endings that the
+// event stream format knows, so that no text can end its event or forge a field.
+var dataLines = strings.NewReplacer("\r\n", "\ndata: ", "\r", "\ndata: ", "\n", "\ndata: ")
+
 type event struct {
-	id   uint64 // counts from 1
-	text string
+	id      uint64
+	encoded []byte // shared by every client, and never changed
 }
 
 // A feed keeps the latest events. Each client reads them at its own pace, so
 // publishing waits for no one.
 type feed struct {
+	// Ids count up from a random epoch, so one from another run of the server falls
+	// outside this run's range. They stay below 2^53, where JavaScript's are exact.
+	epoch uint64
+
 	mu        sync.Mutex
 	published *ctxcond.Cond
-	recent    []event // only appended to and cut from the front, so slices of it stay valid
 	lastID    uint64
+	kept      [backlog]event // indexed by id % backlog
 }
 
 func newFeed() *feed {
-	f := new(feed)
+	epoch := 1<<52 + rand.Uint64N(1<<51)
+	f := &feed{epoch: epoch, lastID: epoch}
 	f.published = ctxcond.NewCond(&f.mu)
 	return f
 }
 
 func (f *feed) publish(text string) {
+	data := dataLines.Replace(text)
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.lastID++
-	f.recent = append(f.recent, event{f.lastID, text})
-	f.recent = f.recent[max(0, len(f.recent)-backlog):]
+	f.kept[f.lastID%backlog] = event{f.lastID, fmt.Appendf(nil, "id: %d\ndata: %s\n\n", f.lastID, data)}
 	f.published.Broadcast()
 }
 
@@ -44,11 +56,13 @@ func (f *feed) latestID() uint64 {
 	return f.lastID
 }
 
-// after returns the kept events that follow id, and a ticket for the next one.
-// Both are taken in one hold of mu, so no event can fall between them.
-func (f *feed) after(id uint64) ([]event, *ctxcond.Ticket) {
+// after returns the oldest kept event that follows id or, if there is none, a ticket
+// for the next. It does either in one hold of mu, so no event can fall between.
+func (f *feed) after(id uint64) (event, *ctxcond.Ticket) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	kept := uint64(len(f.recent))
-	return f.recent[kept-min(kept, f.lastID-id):], f.published.NewTicket()
+	if id == f.lastID {
+		return event{}, f.published.NewTicket()
+	}
+	return f.kept[(max(id, f.lastID-backlog)+1)%backlog], nil
 }

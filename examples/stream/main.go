@@ -1,27 +1,48 @@
 // Stream sends server-sent events from a handler that selects over a Ticket, a
 // heartbeat ticker and the request's context.
 //
+// A new client starts at the present, once it has read the stream's first block.
+// From then on, wherever its connection drops, a client that reconnects with
+// Last-Event-ID as a browser does gets every kept event once and in order. Two
+// named events tell it of a gap:
+//
+//	missed  it fell too far behind; the data is the number of events lost
+//	reset   its id is not from this run of the server, whose events follow
+//
 // The command connects one client over loopback, publishes three events, prints
 // the stream as it arrives and exits.
 package main
 
 import (
 	"bufio"
+	"context"
+	"errors"
 	"fmt"
 	"log"
+	"net"
 	"net/http"
-	"net/http/httptest"
 	"time"
 )
 
 func main() {
+	if err := run(); err != nil {
+		log.Fatal(err)
+	}
+}
+
+func run() error {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return err
+	}
 	f := newFeed()
-	server := httptest.NewServer(handler(f, 200*time.Millisecond))
+	server := newServer(handler(f, 200*time.Millisecond))
+	go server.Serve(listener) // if it fails, so does the client
 	defer server.Close()
 
-	response, err := http.Get(server.URL)
+	response, err := http.Get("http://" + listener.Addr().String())
 	if err != nil {
-		log.Fatal(err)
+		return err
 	}
 	defer response.Body.Close()
 	go func() {
@@ -34,8 +55,10 @@ func main() {
 	for lines := bufio.NewScanner(response.Body); lines.Scan(); {
 		fmt.Println(lines.Text())
 		if lines.Text() == "data: goodbye" {
-			return
+			grace, cancel := context.WithTimeout(context.Background(), 5*time.Second)
+			defer cancel()
+			return server.Shutdown(grace)
 		}
 	}
-	log.Fatal("the stream ended before its last event")
+	return errors.New("the stream ended before its last event")
 }

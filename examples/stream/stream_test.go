@@ -5,8 +5,12 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"log"
+	"net"
 	"net/http"
 	"net/http/httptest"
+	"os"
+	"runtime"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -16,109 +20,177 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// A subscriber is a client on a real connection.
-type subscriber struct {
-	t     *testing.T
-	body  io.Closer
-	lines *bufio.Reader
-}
-
-func subscribe(t *testing.T, f *feed, lastEventID string) subscriber {
-	server := httptest.NewServer(handler(f, time.Hour))
-	t.Cleanup(server.Close)
-	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, server.URL, nil)
-	require.NoError(t, err)
-	request.Header.Set("Last-Event-ID", lastEventID)
-	response, err := server.Client().Do(request)
-	require.NoError(t, err)
-	require.Equal(t, "text/event-stream", response.Header.Get("Content-Type"))
-	s := subscriber{t, response.Body, bufio.NewReader(response.Body)}
-	require.Equal(t, ": connected\n", s.next())
-	return s
-}
-
-// next returns the lines up to the next empty one.
-func (s subscriber) next() (block string) {
-	for {
-		line, err := s.lines.ReadString('\n')
-		require.NoError(s.t, err)
-		if line == "\n" {
-			return block
-		}
-		block += line
-	}
-}
-
 func TestTextWithLineBreaksStaysOneEvent(t *testing.T) {
-	f := newFeed()
-	s := subscribe(t, f, "")
-	f.publish("a\n\nid: 9\r\nb\r\rc\n")
-	f.publish("")
-	assert.Equal(t, "id: 1\ndata: a\ndata: \ndata: id: 9\ndata: b\ndata: \ndata: c\ndata: \n", s.next())
-	assert.Equal(t, "id: 2\ndata: \n", s.next())
-}
-
-func TestClientStartsAtThePresentOrAfterItsLastEventID(t *testing.T) {
-	f := newFeed()
-	f.publish("a")
-	f.publish("b")
-	fresh, resumed, ahead := subscribe(t, f, ""), subscribe(t, f, "1"), subscribe(t, f, "99")
-	f.publish("c")
-	assert.Equal(t, "id: 2\ndata: b\n", resumed.next())
-	for _, s := range []subscriber{fresh, resumed, ahead} {
-		assert.Equal(t, "id: 3\ndata: c\n", s.next())
-	}
-}
-
-func TestMalformedLastEventIDGets400(t *testing.T) {
-	request, response := httptest.NewRequest(http.MethodGet, "/", nil), httptest.NewRecorder()
-	request.Header.Set("Last-Event-ID", "-1")
-	handler(newFeed(), time.Hour)(response, request)
-	assert.Equal(t, http.StatusBadRequest, response.Code)
-	assert.Contains(t, response.Body.String(), "Last-Event-ID")
-}
-
-func TestSlowClientHoldsUpNoOneAndLearnsWhatItMissed(t *testing.T) {
-	const events = 4 * backlog // with the text, far more than socket buffers hold
-	f, text := newFeed(), strings.Repeat("x", 32<<10)
-	slow, quick := subscribe(t, f, ""), subscribe(t, f, "")
-	for id := 1; id <= events; id++ {
-		f.publish(text)
-		require.True(t, strings.HasPrefix(quick.next(), fmt.Sprintf("id: %d\n", id)))
-	}
-
-	received, missed := 0, 0
-	for received+missed < events {
-		block, n := slow.next(), 0
-		if _, err := fmt.Sscanf(block, "event: missed\ndata: %d", &n); err == nil {
-			missed += n
-			continue
-		}
-		received++
-		require.True(t, strings.HasPrefix(block, fmt.Sprintf("id: %d\n", received+missed)))
-	}
-	assert.Positive(t, missed)
-}
-
-func TestDisconnectedClientLeavesTheLine(t *testing.T) {
-	f := newFeed()
-	s := subscribe(t, f, "")
-	require.Eventually(t, func() bool { return f.published.Waiters() == 1 }, time.Minute, time.Millisecond)
-	require.NoError(t, s.body.Close())
-	require.Eventually(t, func() bool { return f.published.Waiters() == 0 }, time.Minute, time.Millisecond)
+	eachSite(t, time.Hour, func(t *testing.T, s *site) {
+		var b browser
+		b.read(s.record("", func() {
+			s.feed.publish("a\n\nid: 9\r\nb\r\rc\n")
+			s.feed.publish("")
+		}))
+		assert.Equal(t, []string{"message a\n\nid: 9\nb\n\nc\n", "message "}, b.events)
+		assert.Equal(t, fmt.Sprint(s.feed.epoch+2), b.lastEventID)
+	})
 }
 
 func TestHeartbeatsFillALullAndLeaveNoTicketBehind(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		f, response := newFeed(), httptest.NewRecorder()
-		ctx, cancel := context.WithTimeout(t.Context(), 35*time.Second)
-		defer cancel()
-		time.AfterFunc(25*time.Second, func() {
-			assert.Equal(t, 1, f.published.Waiters())
-			f.publish("news")
+	eachSite(t, 10*time.Second, func(t *testing.T, s *site) {
+		stream := s.record("", func() {
+			time.Sleep(25 * time.Second)
+			assert.Equal(t, 1, s.feed.published.Waiters())
+			s.feed.publish("news")
+			time.Sleep(10 * time.Second)
 		})
-		handler(f, 10*time.Second)(response, httptest.NewRequestWithContext(ctx, http.MethodGet, "/", nil))
-		assert.Equal(t, ": connected\n\n: heartbeat\n\n: heartbeat\n\nid: 1\ndata: news\n\n: heartbeat\n\n", response.Body.String())
-		assert.Zero(t, f.published.Waiters())
+		assert.Equal(t, fmt.Sprintf(": connected\nid: %d\n\n: heartbeat\n\n: heartbeat\n\nid: %d\ndata: news\n\n: heartbeat\n\n",
+			s.feed.epoch, s.feed.epoch+1), stream)
+		assert.Zero(t, s.feed.published.Waiters())
 	})
+}
+
+func TestQuietStreamOutlastsTheWriteLimit(t *testing.T) {
+	eachSite(t, 90*time.Second, func(t *testing.T, s *site) {
+		assert.Contains(t, s.record("", func() {
+			time.Sleep(5 * time.Minute)
+			s.feed.publish("news")
+		}), "data: news\n\n")
+	})
+}
+
+func TestSlowReaderOfALargeEventOutlastsTheWriteLimit(t *testing.T) {
+	eachSite(t, time.Hour, func(t *testing.T, s *site) {
+		response := s.open(t.Context(), http.MethodGet, "", "")
+		s.feed.publish(strings.Repeat("x", 1<<20))
+		for range 100 {
+			time.Sleep(writeLimit / 4)
+			_, err := io.CopyN(io.Discard, response.Body, 10<<10)
+			require.NoError(t, err)
+		}
+		assert.Equal(t, 1, s.running())
+	})
+}
+
+func TestClientThatDoesNotReadIsDropped(t *testing.T) {
+	for _, stalled := range []string{"response", "connection"} {
+		t.Run(stalled, func(t *testing.T) {
+			eachSite(t, time.Hour, func(t *testing.T, s *site) {
+				s.open(t.Context(), http.MethodGet, "", "")
+				if synctest.Wait(); stalled == "connection" {
+					s.Freeze()
+				}
+				s.feed.publish(strings.Repeat("x", 1<<20))
+				time.Sleep(writeLimit - 1)
+				assert.Equal(t, 1, s.running())
+				time.Sleep(writeLimit + time.Second) // HTTP/2 grants a write that had begun a second term
+				assert.Zero(t, s.running())
+			})
+		})
+	}
+}
+
+func TestSlowClientHoldsUpNoOneAndLearnsWhatItMissed(t *testing.T) {
+	eachSite(t, time.Hour, func(t *testing.T, s *site) {
+		const events = 2 * backlog
+		text, ctx := strings.Repeat("x", 4<<10), t.Context()
+		slow, quick := s.open(ctx, http.MethodGet, "", ""), bufio.NewScanner(s.open(ctx, http.MethodGet, "", "").Body)
+		for range events {
+			s.feed.publish(text)
+			for quick.Scan() && !strings.HasPrefix(quick.Text(), "data:") {
+			}
+			require.Equal(t, "data: "+text, quick.Text())
+		}
+
+		received, missed := uint64(0), uint64(0)
+		for lines := bufio.NewScanner(slow.Body); received+missed < events; {
+			require.True(t, lines.Scan())
+			var n uint64
+			if _, err := fmt.Sscanf(lines.Text(), "data: %d", &n); err == nil {
+				missed += n
+			} else if strings.HasPrefix(lines.Text(), "data:") {
+				received++
+			} else if _, err := fmt.Sscanf(lines.Text(), "id: %d", &n); err == nil {
+				require.Contains(t, []uint64{received + missed, received + missed + 1}, n-s.feed.epoch)
+			}
+		}
+		assert.Positive(t, missed)
+		assert.GreaterOrEqual(t, received, uint64(backlog))
+	})
+}
+
+func TestEventIsEncodedOnceHoweverManyClientsGetIt(t *testing.T) {
+	eachSite(t, time.Hour, func(t *testing.T, s *site) {
+		const clients, size = 50, 1 << 20
+		for range clients {
+			s.open(t.Context(), http.MethodGet, "", "")
+		}
+		text := strings.Repeat("x", size)
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		s.feed.publish(text)
+		require.Equal(t, clients, s.running())
+		require.Zero(t, s.feed.published.Waiters(), "every client is part way through the event")
+		runtime.ReadMemStats(&after)
+		assert.Less(t, after.TotalAlloc-before.TotalAlloc, uint64(clients*size/4))
+	})
+}
+
+func TestHeadEndsAfterTheHeaders(t *testing.T) {
+	eachSite(t, time.Hour, func(t *testing.T, s *site) {
+		for range 2 { // the second reuses the connection
+			response := s.open(t.Context(), http.MethodHead, "", "")
+			assert.Equal(t, http.StatusOK, response.StatusCode)
+			assert.Equal(t, "text/event-stream", response.Header.Get("Content-Type"))
+			assert.Zero(t, s.running())
+		}
+		assert.Zero(t, s.feed.published.Waiters())
+	})
+}
+
+func TestTwoPipelinedHeadRequestsAreBothAnswered(t *testing.T) {
+	f := newFeed()
+	server := httptest.NewServer(handler(f, time.Hour))
+	defer server.Close() // waits for the handlers
+	conn, err := net.Dial("tcp", server.Listener.Addr().String())
+	require.NoError(t, err)
+	defer conn.Close()
+	_, err = io.WriteString(conn, strings.Repeat("HEAD / HTTP/1.1\r\nHost: test\r\n\r\n", 2))
+	require.NoError(t, err)
+	answers := bufio.NewReader(conn)
+	for range 2 {
+		response, err := http.ReadResponse(answers, &http.Request{Method: http.MethodHead})
+		require.NoError(t, err)
+		assert.Equal(t, http.StatusOK, response.StatusCode)
+	}
+	assert.Zero(t, f.published.Waiters())
+}
+
+func TestDisconnectedClientLeavesNoHandlerWhateverItsBody(t *testing.T) {
+	eachSite(t, time.Hour, func(t *testing.T, s *site) {
+		for _, size := range []int{0, 4, 512 << 10} { // net/http reads a small body by itself, but not the last
+			ctx, hangUp := context.WithCancel(t.Context())
+			s.open(ctx, http.MethodPost, "", strings.Repeat("x", size))
+			require.Equal(t, 1, s.running())
+			hangUp()
+			require.Zero(t, s.running(), "a body of %d bytes", size)
+			assert.Zero(t, s.feed.published.Waiters())
+		}
+	})
+}
+
+func TestShutdownEndsStreamsCleanly(t *testing.T) {
+	eachSite(t, time.Hour, func(t *testing.T, s *site) {
+		response, shutDown := s.open(t.Context(), http.MethodGet, "", ""), make(chan error)
+		go func() { shutDown <- s.server.Shutdown(t.Context()) }()
+		start := time.Now()
+		_, err := io.ReadAll(response.Body)
+		assert.NoError(t, err)
+		assert.Zero(t, time.Since(start))
+		assert.NoError(t, <-shutDown)
+	})
+}
+
+func TestWriterThatCannotFlushIsReported(t *testing.T) {
+	var logged strings.Builder
+	log.SetOutput(&logged)
+	defer log.SetOutput(os.Stderr)
+	handler(newFeed(), time.Hour)(struct{ http.ResponseWriter }{httptest.NewRecorder()}, httptest.NewRequest(http.MethodGet, "/", nil))
+	assert.Contains(t, logged.String(), "cannot flush")
 }

@@ -1,0 +1,107 @@
+package main
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"net/http"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/ctxcond/ctxcond/examples/internal/testnet"
+	"github.com/stretchr/testify/require"
+)
+
+// A site is the example's server in a bubble. To restart it is to replace its feed.
+type site struct {
+	*testnet.Network
+	t        *testing.T
+	server   *http.Server
+	feed     *feed
+	handlers atomic.Int64 // that have not returned
+}
+
+func eachSite(t *testing.T, heartbeat time.Duration, test func(*testing.T, *site)) {
+	testnet.InBubble(t, func(t *testing.T, network *testnet.Network) {
+		s := &site{Network: network, t: t, feed: newFeed()}
+		s.server = newServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			s.handlers.Add(1)
+			defer s.handlers.Add(-1)
+			handler(s.feed, heartbeat)(w, r)
+		}))
+		go s.server.Serve(network)
+		defer s.server.Close()
+		test(t, s)
+	})
+}
+
+func (s *site) running() int {
+	synctest.Wait()
+	return int(s.handlers.Load())
+}
+
+func (s *site) open(ctx context.Context, method, lastEventID, body string) *http.Response {
+	request, err := http.NewRequestWithContext(ctx, method, "http://site", strings.NewReader(body))
+	require.NoError(s.t, err)
+	if lastEventID != "" {
+		request.Header.Set("Last-Event-ID", lastEventID)
+	}
+	response, err := s.Client.Do(request)
+	require.NoError(s.t, err)
+	s.t.Cleanup(func() { response.Body.Close() })
+	return response
+}
+
+// record connects, runs meanwhile, and returns all that the server had to send.
+func (s *site) record(lastEventID string, meanwhile func()) string {
+	ctx, hangUp := context.WithCancel(s.t.Context())
+	response := s.open(ctx, http.MethodGet, lastEventID, "")
+	require.Equal(s.t, http.StatusOK, response.StatusCode)
+	require.Equal(s.t, "text/event-stream", response.Header.Get("Content-Type"))
+	var stream bytes.Buffer
+	var reading sync.WaitGroup
+	reading.Go(func() { _, _ = stream.ReadFrom(response.Body) })
+	meanwhile()
+	synctest.Wait()
+	hangUp()
+	reading.Wait()
+	require.Zero(s.t, s.running())
+	return stream.String()
+}
+
+func nothing() {}
+
+// A browser interprets event streams to the letter of the WHATWG specification.
+type browser struct {
+	lastEventID string
+	events      []string // each as "type data"
+}
+
+// read takes the bytes that one connection delivered.
+func (b *browser) read(stream string) {
+	var id, kind, data string
+	lines := strings.Split(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(stream), "\n")
+	for _, line := range lines[:len(lines)-1] { // the last is unfinished
+		field, value, _ := strings.Cut(line, ":")
+		switch value = strings.TrimPrefix(value, " "); {
+		case field == "id":
+			id = value
+		case field == "event":
+			kind = value
+		case field == "data":
+			data += value + "\n"
+		case line == "":
+			if b.lastEventID = id; data != "" {
+				b.events = append(b.events, cmp.Or(kind, "message")+" "+strings.TrimSuffix(data, "\n"))
+			}
+			kind, data = "", ""
+		}
+	}
+}
+
+// catchUp connects b and lets it read all that there is.
+func (b *browser) catchUp(s *site) { b.read(s.record(b.lastEventID, nothing)) }

@@ -1,0 +1,116 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+const reset = "reset the server has restarted"
+
+// publish publishes n numbered events, and returns them as a browser would list them.
+func (s *site) publish(name string, n int) (events []string) {
+	for i := range n {
+		s.feed.publish(fmt.Sprint(name, i))
+		events = append(events, fmt.Sprint("message ", name, i))
+	}
+	return events
+}
+
+func TestNewClientStartsAtThePresentAndResumesBeforeItsFirstEvent(t *testing.T) {
+	eachSite(t, time.Hour, func(t *testing.T, s *site) {
+		var b browser
+		s.publish("past", 2)
+		b.catchUp(s)
+		want := s.publish("unseen", 2)
+		b.catchUp(s)
+		assert.Equal(t, want, b.events)
+	})
+}
+
+// The connection drops after each byte in turn, and then again after as many.
+func TestClientGetsEveryKeptEventAndEachNoticeOnceWhereverItsConnectionDrops(t *testing.T) {
+	for name, whileAway := range map[string]func(*site) (want []string){
+		"nothing": func(*site) []string { return nil },
+		"events":  func(s *site) []string { return s.publish("new", 3) },
+		"too many events": func(s *site) []string {
+			return append([]string{"missed 7"}, s.publish("new", backlog+7)[7:]...)
+		},
+		"a restart": func(s *site) []string {
+			s.feed = newFeed()
+			return []string{reset}
+		},
+		"a restart and fewer events than were read": func(s *site) []string {
+			s.feed = newFeed()
+			return append([]string{reset}, s.publish("new", 3)...)
+		},
+		"a restart and too many events": func(s *site) []string {
+			s.feed = newFeed()
+			return append([]string{reset, "missed 1"}, s.publish("new", backlog+1)[1:]...)
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			eachSite(t, time.Hour, func(t *testing.T, s *site) {
+				var before browser
+				before.read(s.record("", func() { s.publish("old", 5) }))
+				require.Len(t, before.events, 5)
+				want := whileAway(s)
+				streams := map[string]string{} // by Last-Event-ID, since the feed now stands still
+				for cut := range 250 {
+					b := browser{lastEventID: before.lastEventID}
+					for _, delivered := range []int{cut, cut, 1 << 30} {
+						if streams[b.lastEventID] == "" {
+							streams[b.lastEventID] = s.record(b.lastEventID, nothing)
+						}
+						stream := streams[b.lastEventID]
+						b.read(stream[:min(delivered, len(stream))])
+					}
+					require.Equal(t, want, b.events, "dropped after %d bytes", cut)
+				}
+			})
+		})
+	}
+}
+
+func TestHeartbeatsAndASecondRestartLoseNothing(t *testing.T) {
+	eachSite(t, time.Second, func(t *testing.T, s *site) {
+		var b browser
+		var want []string
+		b.catchUp(s)
+		for range 2 {
+			s.feed = newFeed()
+			b.read(s.record(b.lastEventID, func() { time.Sleep(3 * time.Second) }))
+			want = slices.Concat(want, []string{reset}, s.publish("new", 1))
+			b.catchUp(s)
+		}
+		assert.Equal(t, want, b.events)
+	})
+}
+
+// A server whose ids count from 1 has no epoch, so is never this run.
+func TestSmallBareNumberIsAcceptedAsAnIDOfAnotherRun(t *testing.T) {
+	eachSite(t, time.Hour, func(t *testing.T, s *site) {
+		want := append([]string{reset}, s.publish("kept", 3)...)
+		for _, id := range []string{"0", "2", "99", "18446744073709551615"} {
+			b := browser{lastEventID: id}
+			b.catchUp(s)
+			assert.Equal(t, want, b.events, id)
+		}
+	})
+}
+
+func TestMalformedLastEventIDGets400(t *testing.T) {
+	eachSite(t, time.Hour, func(t *testing.T, s *site) {
+		response := s.open(t.Context(), http.MethodGet, "-1", "")
+		assert.Equal(t, http.StatusBadRequest, response.StatusCode)
+		body, err := io.ReadAll(response.Body)
+		require.NoError(t, err)
+		assert.Contains(t, string(body), "Last-Event-ID")
+	})
+}
