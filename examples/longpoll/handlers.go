@@ -2,12 +2,12 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"time"
 	"unicode/utf8"
@@ -17,7 +17,14 @@ const (
 	maxBody     = 1 << 20
 	defaultWait = 30 * time.Second
 	maxWait     = 5 * time.Minute
+
+	// A client is dropped if its connection takes no writeChunk within writeLimit.
+	writeLimit = 2 * time.Minute
+	writeChunk = 32 << 10
 )
+
+// errShuttingDown is the cause with which the server cancels its requests.
+var errShuttingDown = errors.New("shutting down")
 
 func routes(s *store) http.Handler {
 	mux := http.NewServeMux()
@@ -36,11 +43,12 @@ func (s *store) handlePut(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "body is not valid UTF-8", http.StatusBadRequest)
 		return
 	}
-	writeJSON(w, map[string]uint64{"version": s.put(string(body))})
+	w.Header().Set("Epoch", s.epoch)
+	writeJSON(w, fmt.Appendf(nil, `{"version":%d}`+"\n", s.put(string(body))))
 }
 
 func (s *store) handleGet(w http.ResponseWriter, r *http.Request) {
-	after, wait, err := parsePoll(r.URL.RawQuery)
+	after, wait, err := parsePoll(r.URL.RawQuery, s.epoch)
 	if err != nil {
 		http.Error(w, err.Error(), http.StatusBadRequest)
 		return
@@ -51,25 +59,31 @@ func (s *store) handleGet(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 
+	allow(w, wait+writeLimit) // the write deadline runs on while the handler is parked
 	ctx, cancel := context.WithTimeout(r.Context(), wait)
 	defer cancel()
-	latest, err := s.newerThan(ctx, after)
+	answer, err := s.newerThan(ctx, after)
 	w.Header().Set("Cache-Control", "no-store")
+	w.Header().Set("Epoch", s.epoch)
 	switch {
 	case err == nil:
-		writeJSON(w, latest)
-	case errors.Is(err, context.DeadlineExceeded):
+		writeJSON(w, answer)
+	case errors.Is(err, errShuttingDown):
+		w.Header().Set("Retry-After", "1")
+		http.Error(w, err.Error(), http.StatusServiceUnavailable)
+	case errors.Is(ctx.Err(), context.DeadlineExceeded):
 		w.WriteHeader(http.StatusNoContent)
-	default: // a shutdown, or a client that is no longer there to read this
-		http.Error(w, "shutting down", http.StatusServiceUnavailable)
+	default: // net/http cannot tell a client that half-closed, and reads this, from one that left
+		http.Error(w, "poll cancelled: the client closed its side of the connection", http.StatusBadRequest)
 	}
 }
 
 func (s *store) handleStats(w http.ResponseWriter, _ *http.Request) {
-	writeJSON(w, map[string]int{"waiters": s.changed.Waiters()})
+	w.Header().Set("Cache-Control", "no-store")
+	writeJSON(w, fmt.Appendf(nil, `{"waiters":%d}`+"\n", s.changed.Waiters()))
 }
 
-func parsePoll(rawQuery string) (after uint64, wait time.Duration, err error) {
+func parsePoll(rawQuery, epoch string) (after uint64, wait time.Duration, err error) {
 	// URL.Query would silently drop a parameter that it cannot decode.
 	query, err := url.ParseQuery(rawQuery)
 	if err != nil {
@@ -79,6 +93,9 @@ func parsePoll(rawQuery string) (after uint64, wait time.Duration, err error) {
 		if after, err = strconv.ParseUint(text, 10, 64); err != nil {
 			return 0, 0, fmt.Errorf("after: %q is not a version number, 0 or more", text)
 		}
+	}
+	if query.Has("epoch") && query.Get("epoch") != epoch {
+		after = 0 // it counts the versions of another run
 	}
 	wait = defaultWait
 	if text := query.Get("wait"); query.Has("wait") {
@@ -92,7 +109,7 @@ func parsePoll(rawQuery string) (after uint64, wait time.Duration, err error) {
 // readBody returns the request's body. If it cannot, it has answered the request.
 func readBody(w http.ResponseWriter, r *http.Request) (body []byte, ok bool) {
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBody))
-	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+	if errors.As(err, new(*http.MaxBytesError)) {
 		http.Error(w, "body is over 1 MiB", http.StatusRequestEntityTooLarge)
 	} else if err != nil {
 		http.Error(w, "reading body: "+err.Error(), http.StatusBadRequest)
@@ -100,7 +117,19 @@ func readBody(w http.ResponseWriter, r *http.Request) (body []byte, ok bool) {
 	return body, err == nil
 }
 
-func writeJSON(w http.ResponseWriter, answer any) {
+// writeJSON renews the limit for each chunk, so that it does not drop a slow reader.
+func writeJSON(w http.ResponseWriter, answer []byte) {
 	w.Header().Set("Content-Type", "application/json")
-	_ = json.NewEncoder(w).Encode(answer) // fails only if the client has gone
+	w.Header().Set("Content-Length", strconv.Itoa(len(answer))) // so that an answer cut short shows
+	for chunk := range slices.Chunk(answer, writeChunk) {
+		allow(w, writeLimit)
+		if _, err := w.Write(chunk); err != nil {
+			return // the client has gone
+		}
+	}
+}
+
+// allow replaces the write deadline, the one that Server.WriteTimeout set included.
+func allow(w http.ResponseWriter, limit time.Duration) {
+	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(limit)) // not every ResponseWriter can
 }

@@ -14,18 +14,31 @@ import (
 // the exit. Parked requests need none of it.
 const shutdownGrace = 700 * time.Millisecond
 
+// newServer returns a server for parked requests, over HTTP/1 and HTTP/2.
+func newServer(polls http.Handler) *http.Server {
+	ctx, cancel := context.WithCancelCause(context.Background())
+	server := &http.Server{
+		Handler:           polls,
+		BaseContext:       func(net.Listener) context.Context { return ctx },
+		ReadHeaderTimeout: 10 * time.Second,
+		ReadTimeout:       time.Minute, // stops applying once the body is read
+		WriteTimeout:      writeLimit,  // until a handler sets its own
+		// A stream's deadline cannot fire while its whole connection is blocked.
+		HTTP2:     &http.HTTP2Config{WriteByteTimeout: writeLimit},
+		Protocols: new(http.Protocols),
+	}
+	server.Protocols.SetHTTP1(true)
+	server.Protocols.SetHTTP2(true)
+	server.Protocols.SetUnencryptedHTTP2(true)
+	// Shutdown waits for handlers but does not cancel their contexts.
+	server.RegisterOnShutdown(func() { cancel(errShuttingDown) })
+	return server
+}
+
 // serve answers requests on listener until ctx is done, then shuts down.
 func serve(ctx context.Context, listener net.Listener, s *store) error {
 	g, ctx := errgroup.WithContext(ctx)
-	server := &http.Server{
-		Handler: routes(s),
-		// Shutdown waits for handlers but does not cancel their contexts.
-		// Deriving those from ctx is what releases the parked ones.
-		BaseContext:       func(net.Listener) context.Context { return ctx },
-		ReadHeaderTimeout: 10 * time.Second,
-		ReadTimeout:       time.Minute,             // stops applying once the body is read
-		WriteTimeout:      maxWait + 2*time.Minute, // includes the time spent parked
-	}
+	server := newServer(routes(s))
 	g.Go(func() error {
 		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
 			return err

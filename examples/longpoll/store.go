@@ -2,44 +2,48 @@ package main
 
 import (
 	"context"
+	"crypto/rand"
+	"encoding/json"
+	"fmt"
 	"sync"
 
 	"github.com/ctxcond/ctxcond"
 )
 
-// A snapshot is the value at one version. Version 0 means that none is stored.
-type snapshot struct {
-	Version uint64 `json:"version"`
-	Value   string `json:"value"`
-}
-
-// A store holds the latest snapshot. Its methods return copies, so that no
-// response is written while mu is held.
+// A store holds one versioned value. Version 0 means that none is stored.
 type store struct {
+	epoch string // versions start again in each run of the server, and this tells runs apart
+
 	mu      sync.Mutex
 	changed *ctxcond.Cond
-	latest  snapshot
+	version uint64
+	answer  []byte // encoded once for every poll; replaced but never changed, so written without mu
 }
 
 func newStore() *store {
-	s := new(store)
+	s := &store{epoch: rand.Text()}
 	s.changed = ctxcond.NewCond(&s.mu)
 	return s
 }
 
 // put stores value and returns its version.
 func (s *store) put(value string) uint64 {
+	quoted, _ := json.Marshal(value) // cannot fail for a string
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.latest = snapshot{Version: s.latest.Version + 1, Value: value}
+	s.version++
+	s.answer = fmt.Appendf(nil, `{"version":%d,"value":%s}`+"\n", s.version, quoted)
 	s.changed.BroadcastReady() // polls for a later version sleep on
-	return s.latest.Version
+	return s.version
 }
 
-// newerThan waits until the version exceeds after, or ctx is done.
-func (s *store) newerThan(ctx context.Context, after uint64) (snapshot, error) {
+// newerThan waits until the version exceeds after, and returns it with its value as
+// JSON. If ctx ends first it returns the cause.
+func (s *store) newerThan(ctx context.Context, after uint64) ([]byte, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	err := s.changed.WaitFor(ctx, func() bool { return s.latest.Version > after })
-	return s.latest, err
+	if s.changed.WaitFor(ctx, func() bool { return s.version > after }) != nil {
+		return nil, context.Cause(ctx)
+	}
+	return s.answer, nil
 }

@@ -7,30 +7,43 @@ import (
 	"io"
 	"net"
 	"net/http"
-	"strings"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 )
 
-// tour runs the service on a free loopback port, ends a long poll in each of the
-// four ways that one can end, and prints what its clients saw.
+// tour ends a long poll in each of the four ways that one can end, restarts the
+// service, and prints what its clients saw.
 func tour(out io.Writer) error {
+	ctx, cancel := context.WithTimeout(context.Background(), 20*time.Second)
+	defer cancel()
+	var epoch string
+	err := withService(ctx, out, func(c client, shutDown func()) error {
+		epoch = c.do(ctx, http.MethodGet, "/value?wait=0s", "").epoch
+		return visit(ctx, out, c, shutDown)
+	})
+	if err != nil {
+		return err
+	}
+	fmt.Fprintln(out, "\nrestarted")
+	return withService(ctx, out, func(c client, _ func()) error { return revisit(ctx, out, c, epoch) })
+}
+
+// withService runs the service on a free loopback port for as long as use runs.
+func withService(ctx context.Context, out io.Writer, use func(c client, shutDown func()) error) error {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return err
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), 20*time.Second)
-	defer cancel()
 	serving, shutDown := context.WithCancel(ctx)
-	c := newClient(listener.Addr().String())
-	fmt.Fprintf(out, "serving on %s\n", c.base)
+	c, s := newClient(listener.Addr().String()), newStore()
+	fmt.Fprintf(out, "serving on %s in epoch %s\n", c.base, s.epoch)
 
 	var g errgroup.Group
-	g.Go(func() error { return serve(serving, listener, newStore()) })
+	g.Go(func() error { return serve(serving, listener, s) })
 	g.Go(func() error {
 		defer shutDown()
-		return visit(ctx, out, c, shutDown)
+		return use(c, shutDown)
 	})
 	return g.Wait()
 }
@@ -76,61 +89,17 @@ func visit(ctx context.Context, out io.Writer, c client, shutDown func()) error 
 	return nil
 }
 
-// A client talks to the service over real connections, one for each request.
-type client struct {
-	base string
-	http *http.Client
-}
-
-func newClient(address string) client {
-	return client{"http://" + address, &http.Client{Transport: &http.Transport{DisableKeepAlives: true}}}
-}
-
-// A reply is an answer, or the reason why none came.
-type reply struct {
-	status int
-	body   string
-	err    error
-}
-
-func (r reply) String() string {
-	if r.err != nil {
-		return "no answer: " + r.err.Error()
+// revisit is a watcher that saw version 1 of the run before. Only its old epoch gets
+// it the new version 1.
+func revisit(ctx context.Context, out io.Writer, c client, oldEpoch string) error {
+	fmt.Fprintf(out, "  PUT /value: %v\n", c.do(ctx, http.MethodPut, "/value", "hello again"))
+	var got reply
+	for _, path := range []string{"/value?after=1&wait=0s", "/value?after=1&epoch=" + oldEpoch} {
+		got = c.do(ctx, http.MethodGet, path, "")
+		fmt.Fprintf(out, "  GET %s: %v\n", path, got)
 	}
-	return strings.TrimSpace(fmt.Sprintf("%d %s %s", r.status, http.StatusText(r.status), r.body))
-}
-
-func (c client) do(ctx context.Context, method, path, body string) reply {
-	request, err := http.NewRequestWithContext(ctx, method, c.base+path, strings.NewReader(body))
-	if err != nil {
-		return reply{err: err}
+	if got.status != http.StatusOK {
+		return fmt.Errorf("restarted: unexpected answer: %v", got)
 	}
-	response, err := c.http.Do(request)
-	if err != nil {
-		return reply{err: errors.Unwrap(err)} // without the repeated URL
-	}
-	defer response.Body.Close()
-	text, err := io.ReadAll(response.Body)
-	return reply{response.StatusCode, strings.TrimSpace(string(text)), err}
-}
-
-// poll starts a GET whose reply arrives on the returned channel.
-func (c client) poll(ctx context.Context, path string) <-chan reply {
-	answer := make(chan reply, 1)
-	go func() { answer <- c.do(ctx, http.MethodGet, path, "") }()
-	return answer
-}
-
-// showWaiters asks for /stats until it reports n waiters, and prints that answer.
-func (c client) showWaiters(ctx context.Context, out io.Writer, n int) error {
-	for ; ; time.Sleep(time.Millisecond) {
-		stats := c.do(ctx, http.MethodGet, "/stats", "")
-		if stats.err != nil {
-			return fmt.Errorf("expecting %d waiters: %w", n, stats.err)
-		}
-		if stats.body == fmt.Sprintf(`{"waiters":%d}`, n) {
-			fmt.Fprintf(out, "  GET /stats: %v\n", stats)
-			return nil
-		}
-	}
+	return nil
 }
