@@ -3,6 +3,7 @@ package main
 import (
 	"bufio"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -16,9 +17,15 @@ import (
 	"golang.org/x/sync/errgroup"
 )
 
-// reportLongPoll runs examples/longpoll as a process of its own, and prints the
-// time from sending it an update until the last parked client has read that update.
-func reportLongPoll(clients, rounds int) error {
+// A service is examples/longpoll, running as a process of its own.
+type service struct {
+	pid     int
+	control connection
+	clients []connection
+}
+
+// withService starts the service, connects the clients, and stops it after use.
+func withService(clients int, use func(service) error) error {
 	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Minute)
 	defer cancel()
 	dir, err := os.MkdirTemp("", "longpoll")
@@ -56,9 +63,24 @@ func reportLongPoll(clients, rounds int) error {
 		defer conn.Close()
 		conns[i] = connection{conn, bufio.NewReader(conn)}
 	}
+	return use(service{server.Process.Pid, conns[0], conns[1:]})
+}
+
+func (s service) awaitParked() error {
+	for ; ; time.Sleep(time.Millisecond) {
+		stats, err := s.control.ask("GET", "/stats", "")
+		if err != nil || stats == fmt.Sprintf(`{"waiters":%d}`, len(s.clients)) {
+			return err
+		}
+	}
+}
+
+// reportLatency prints the time from sending an update until the last parked client
+// has read it.
+func (s service) reportLatency(rounds int) error {
 	var millis []float64
 	for version := range rounds {
-		elapsed, err := timeUpdate(conns[0], conns[1:], version)
+		elapsed, err := s.timeUpdate(version)
 		if err != nil {
 			return err
 		}
@@ -66,33 +88,70 @@ func reportLongPoll(clients, rounds int) error {
 	}
 	low, middle, high := quartiles(millis)
 	fmt.Printf("\nLong poll: update to the last of %d clients in %.1f ms (quartiles %.1f-%.1f, rounds: %d)\n",
-		clients, middle, low, high, rounds)
+		len(s.clients), middle, low, high, rounds)
 	return nil
 }
 
-func timeUpdate(control connection, clients []connection, version int) (time.Duration, error) {
+func (s service) timeUpdate(version int) (time.Duration, error) {
 	var polls errgroup.Group
-	for _, client := range clients {
+	for _, client := range s.clients {
 		polls.Go(func() error {
-			answer, err := client.ask("GET", fmt.Sprintf("/value?after=%d", version))
+			answer, err := client.ask("GET", fmt.Sprintf("/value?after=%d", version), "")
 			if err == nil && !strings.HasPrefix(answer, fmt.Sprintf(`{"version":%d,`, version+1)) {
 				return fmt.Errorf("a poll was answered %q", answer)
 			}
 			return err
 		})
 	}
-	for stats := ""; stats != fmt.Sprintf(`{"waiters":%d}`, len(clients)); time.Sleep(time.Millisecond) {
-		var err error
-		if stats, err = control.ask("GET", "/stats"); err != nil {
-			return 0, err
-		}
+	if err := s.awaitParked(); err != nil {
+		return 0, err
 	}
 	start := time.Now()
-	if _, err := control.ask("PUT", "/value"); err != nil {
+	if _, err := s.control.ask("PUT", "/value", ""); err != nil {
 		return 0, err
 	}
 	err := polls.Wait()
 	return time.Since(start), err
+}
+
+// reportPeakMemory sends the largest value to parked clients that read no further
+// than the status line, and prints the most memory that the service has held.
+func (s service) reportPeakMemory() error {
+	for _, client := range s.clients {
+		if err := client.send("GET", "/value?wait=5m", ""); err != nil {
+			return err
+		}
+	}
+	if err := s.awaitParked(); err != nil {
+		return err
+	}
+	// JSON takes six bytes for each "<", which is more than socket buffers hold.
+	if _, err := s.control.ask("PUT", "/value", strings.Repeat("<", 1<<20)); err != nil {
+		return err
+	}
+	for _, client := range s.clients {
+		if status, err := client.answers.ReadString('\n'); status != "HTTP/1.1 200 OK\r\n" {
+			return fmt.Errorf("a poll was answered %q (error: %v)", status, err)
+		}
+	}
+	peak := "not measured, for want of Linux's /proc"
+	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", s.pid))
+	if _, rest, found := strings.Cut(string(status), "VmHWM:"); found {
+		var kibibytes int
+		if _, err := fmt.Sscan(rest, &kibibytes); err != nil {
+			return fmt.Errorf("reading VmHWM: %w", err)
+		}
+		peak = fmt.Sprint(kibibytes>>10, " MiB")
+	}
+	fmt.Printf("Long poll: peak resident memory with a 1 MiB value for %d slow clients: %s\n", len(s.clients), peak)
+	return nil
+}
+
+func reportLongPoll(shrink, rounds int) error {
+	return errors.Join(
+		withService(5000/shrink, func(s service) error { return s.reportLatency(rounds) }),
+		withService(300/shrink, service.reportPeakMemory),
+		withService(5000/shrink, service.reportPeakMemory))
 }
 
 // A connection is a bare HTTP/1 client. It shares the cores with the server, so
@@ -102,8 +161,13 @@ type connection struct {
 	answers *bufio.Reader
 }
 
-func (c connection) ask(method, path string) (string, error) {
-	if _, err := fmt.Fprintf(c, "%s %s HTTP/1.1\r\nHost: bench\r\n\r\n", method, path); err != nil {
+func (c connection) send(method, path, body string) error {
+	_, err := fmt.Fprintf(c, "%s %s HTTP/1.1\r\nHost: bench\r\nContent-Length: %d\r\n\r\n%s", method, path, len(body), body)
+	return err
+}
+
+func (c connection) ask(method, path, body string) (string, error) {
+	if err := c.send(method, path, body); err != nil {
 		return "", err
 	}
 	response, err := http.ReadResponse(c.answers, nil)
@@ -111,6 +175,6 @@ func (c connection) ask(method, path string) (string, error) {
 		return "", err
 	}
 	defer response.Body.Close()
-	body, err := io.ReadAll(response.Body)
-	return strings.TrimSpace(string(body)), err
+	answer, err := io.ReadAll(response.Body)
+	return strings.TrimSpace(string(answer)), err
 }

@@ -57,7 +57,7 @@ func run(rounds int, quick bool, only, chartFile string) error {
 		}
 	}
 	if wanted.MatchString("Long poll") {
-		if err := reportLongPoll(5000/shrink, min(rounds, 11)); err != nil {
+		if err := reportLongPoll(shrink, min(rounds, 11)); err != nil {
 			return fmt.Errorf("long poll: %w", err)
 		}
 	} else if !matched {
