@@ -17,6 +17,17 @@ import "context"
 // joins the line again at the back. It holds c.L on return, as
 // [Cond.WaitContext] does.
 //
+// A nil result may have used up a Signal, even if ctx is done by then. To return
+// because of ctx.Err() after it leaves the item unused while other waiters sleep.
+// If cancellation must win over a true condition, do one of these:
+//
+//   - Check ctx.Err() before the wait, and not after.
+//   - Call [Cond.Signal] before leaving, to pass the wake-up on.
+//   - Use [Cond.WaitClaim], with a claim that is false once ctx is done.
+//
+// A ready that captures variables is allocated on each call, even if it is already
+// true. The loop shown at [Cond.WaitContext] allocates nothing.
+//
 // [Cond.BroadcastReady] and [Cond.SignalReady] also call ready, from another
 // goroutine, though never after WaitFor has returned. So ready must be quick and
 // free of side effects. It must not block or call a method of c or its tickets:

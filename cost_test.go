@@ -31,17 +31,54 @@ func TestWaitingAndNotifyingAllocateNothing(t *testing.T) {
 		t.Skip("the race detector makes sync.Pool drop items")
 	}
 	for name, notify := range notifications {
-		c, ready := new(Cond), false
-		c.L = funcLock{unlock: func() { ready = true; notify(c) }}
-		isReady := func() bool { return ready }
-		waitFor := namedCall{"WaitFor", func() { ready = false; _ = c.WaitFor(t.Context(), isReady) }}
-		waitClaim := namedCall{"WaitClaim", func() { ready = false; _ = c.WaitClaim(t.Context(), isReady) }}
-		for _, wait := range append(costedWaits(t.Context(), c), waitFor, waitClaim) {
+		c := new(Cond)
+		c.L = funcLock{unlock: func() { notify(c) }}
+		for _, wait := range costedWaits(t.Context(), c) {
 			assert.Zero(t, testing.AllocsPerRun(100, wait.call), "%s ended by %s", wait.name, name)
 		}
 	}
 	c := NewCond(funcLock{})
 	assert.Zero(t, testing.AllocsPerRun(100, func() { c.WaitTimeout(1) }), "a timeout that fires")
+}
+
+// The functions are written at the call, as users write them. Each is kept where a
+// notifier can run it, so it escapes, and so does a variable that it assigns.
+func TestConditionsAndClaimsAllocateOnlyTheCallersClosure(t *testing.T) {
+	if raceEnabled {
+		t.Skip("the race detector makes sync.Pool drop items")
+	}
+	for name, notify := range notifications {
+		ctx, c, free := t.Context(), new(Cond), 0
+		c.L = funcLock{unlock: func() { free = 1; notify(c) }}
+		for atFirst, how := range []string{"ended by " + name, "already true"} {
+			allocations := func(call func()) float64 {
+				return testing.AllocsPerRun(100, func() { free = atFirst; call() })
+			}
+			assert.EqualValues(t, 1, allocations(func() {
+				_ = c.WaitFor(ctx, func() bool { return free > 0 })
+			}), "WaitFor %s", how)
+			assert.EqualValues(t, 1, allocations(func() {
+				_ = c.WaitClaim(ctx, func() bool {
+					if free == 0 {
+						return false
+					}
+					free--
+					return true
+				})
+			}), "WaitClaim %s", how)
+			assert.EqualValues(t, 2, allocations(func() {
+				taken := 0
+				_ = c.WaitClaim(ctx, func() bool {
+					taken, free = free, 0
+					return taken > 0
+				})
+			}), "WaitClaim with a result, %s", how)
+			assert.Zero(t, allocations(func() {
+				for free == 0 && c.WaitContext(ctx) == nil {
+				}
+			}), "a loop over WaitContext %s", how)
+		}
+	}
 }
 
 func TestCondIsOneSmallAllocation(t *testing.T) {

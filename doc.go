@@ -19,5 +19,9 @@
 // Every wait returns with the lock held, whether or not it was notified.
 //
 // Inside a [testing/synctest] bubble, waits block durably and time out on the
-// bubble's clock.
+// bubble's clock, provided that a cancellable context is made, and a ticket
+// stopped, in the bubble that uses it.
+//
+// In a goroutine dump a waiter shows as "chan receive" or "select", not as
+// "sync.Cond.Wait". Search for "ctxcond.(*Cond).wait".
 package ctxcond

@@ -187,18 +187,21 @@ func ExampleTicket() {
 
 	pop := func(quit <-chan struct{}) (job string, ok bool) {
 		mu.Lock()
+		defer mu.Unlock()
 		for len(queue) == 0 {
-			ticket := nonEmpty.NewTicket()
+			ticket, quitting := nonEmpty.NewTicket(), false
 			mu.Unlock()
 			select {
 			case <-ticket.C:
 			case <-quit:
-				ticket.Stop() // if a Signal came too, another worker gets it
+				quitting = true
+			}
+			ticket.Stop() // if a Signal came with quit, another worker gets it
+			mu.Lock()
+			if quitting {
 				return "", false
 			}
-			mu.Lock()
 		}
-		defer mu.Unlock()
 		job, queue = queue[0], queue[1:]
 		return job, true
 	}

@@ -5,16 +5,20 @@ package ctxcond
 // unlock and select:
 //
 //	c.L.Lock()
-//	if condition() {
-//		// use the state, unlock and return
-//	}
-//	t := c.NewTicket()
-//	c.L.Unlock()
-//	defer t.Stop()
-//	select {
-//	case <-t.C:
-//		// lock and check the condition again
-//	case <-other:
+//	defer c.L.Unlock()
+//	for !condition() {
+//		t, quitting := c.NewTicket(), false
+//		c.L.Unlock()
+//		select {
+//		case <-t.C:
+//		case <-quit:
+//			quitting = true
+//		}
+//		t.Stop()
+//		c.L.Lock()
+//		if quitting {
+//			return errQuit
+//		}
 //	}
 //
 // A Ticket is good for one notification. It must come from [Cond.NewTicket].
@@ -41,8 +45,10 @@ func (c *Cond) NewTicket() *Ticket {
 //
 // If Signal or SignalN chose the ticket and C has not been received from, Stop
 // takes the value out of C and passes that Signal to the next in line. So no
-// Signal is lost when another case of a select wins, and a deferred Stop is
-// always right. A broadcast is never passed on.
+// Signal is lost when another case of a select wins. A broadcast is never passed on.
+//
+// In a loop, stop each ticket before taking the next. A deferred Stop would leave
+// the stale ones in line, and the oldest would take the next Signal.
 //
 // Stop may be called more than once, from any goroutine, with the lock held or not.
 func (t *Ticket) Stop() bool {

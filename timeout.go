@@ -3,7 +3,7 @@ package ctxcond
 import "time"
 
 // WaitTimeout is like [Cond.Wait] but gives up after d. It reports whether it
-// was notified.
+// was notified: true is success, and false is a timeout.
 //
 // It holds c.L on return in both cases, so it can outlast d for as long as
 // another goroutine holds c.L. If d <= 0 it does not join the line, but still

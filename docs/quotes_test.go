@@ -35,7 +35,7 @@ func read(t *testing.T, patterns ...string) string {
 }
 
 func TestEveryGoBlockInTheManualComesFromTestedCode(t *testing.T) {
-	tested := read(t, "snippets_test.go", "../example_test.go", "../examples/*/*.go")
+	tested := read(t, "*_test.go", "../example_test.go", "../examples/*/*.go")
 	blocks := goBlock.FindAllStringSubmatch(read(t, "../README.md", "*.md"), -1)
 	require.NotEmpty(t, blocks)
 	for _, block := range blocks {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"runtime"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -16,15 +17,29 @@ import (
 
 type Job struct {
 	mu       sync.Mutex
-	finished *ctxcond.Cond // NewCond(&mu); Broadcast when result is set
+	finished *ctxcond.Cond
+	done     bool
 	result   string
+}
+
+func NewJob() *Job {
+	j := new(Job)
+	j.finished = ctxcond.NewCond(&j.mu)
+	return j
+}
+
+func (j *Job) Finish(result string) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.done, j.result = true, result
+	j.finished.Broadcast()
 }
 
 func (j *Job) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	ctx, cancel := context.WithTimeout(r.Context(), 30*time.Second)
 	defer cancel()
 	j.mu.Lock()
-	err := j.finished.WaitFor(ctx, func() bool { return j.result != "" })
+	err := j.finished.WaitFor(ctx, func() bool { return j.done })
 	result := j.result
 	j.mu.Unlock()
 	if err != nil { // timed out, or the client left
@@ -36,70 +51,14 @@ func (j *Job) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 func TestJobAnswersWithItsResultOr204(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		j := new(Job)
-		j.finished = ctxcond.NewCond(&j.mu)
-		time.AfterFunc(45*time.Second, func() {
-			j.mu.Lock()
-			defer j.mu.Unlock()
-			j.result = "done"
-			j.finished.Broadcast()
-		})
+		j := NewJob()
+		time.AfterFunc(45*time.Second, func() { j.Finish("done") })
 		for _, want := range []string{"204 ", "200 done\n"} {
 			response := httptest.NewRecorder()
 			j.ServeHTTP(response, httptest.NewRequest(http.MethodGet, "/", nil))
 			assert.Equal(t, want, fmt.Sprint(response.Code, " ", response.Body))
 		}
 	})
-}
-
-// A waitLoop is called with c.L held, and returns nil if condition came true.
-type waitLoop func(ctx context.Context, c *ctxcond.Cond, condition func() bool) error
-
-func soundLoop(ctx context.Context, c *ctxcond.Cond, condition func() bool) error {
-	for !condition() {
-		if err := c.WaitContext(ctx); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func wastefulLoop(ctx context.Context, c *ctxcond.Cond, condition func() bool) error {
-	for !condition() {
-		_ = c.WaitContext(ctx)
-		if ctx.Err() != nil { // WRONG: the wait may have taken a Signal
-			return ctx.Err()
-		}
-	}
-	return nil
-}
-
-func TestCheckingTheContextFirstWastesASignal(t *testing.T) {
-	itemsLeft := func(loop waitLoop) (items int) {
-		synctest.Test(t, func(t *testing.T) {
-			c := ctxcond.NewCond(new(sync.Mutex))
-			first, cancel := context.WithCancel(t.Context())
-			for _, ctx := range []context.Context{first, t.Context()} {
-				go func() {
-					c.L.Lock()
-					defer c.L.Unlock()
-					if loop(ctx, c, func() bool { return items > 0 }) == nil {
-						items--
-					}
-				}()
-				synctest.Wait()
-			}
-			c.L.Lock()
-			items++
-			c.Signal()
-			cancel()
-			c.L.Unlock()
-			synctest.Wait()
-		})
-		return items
-	}
-	assert.Equal(t, 0, itemsLeft(soundLoop))
-	assert.Equal(t, 1, itemsLeft(wastefulLoop))
 }
 
 func TestTimeoutRestartsInALoopAndADeadlineDoesNot(t *testing.T) {
@@ -135,5 +94,38 @@ func TestGivesUpAfterAnHour(t *testing.T) {
 		defer c.L.Unlock()
 		assert.False(t, c.WaitTimeout(time.Hour)) // takes no real time
 		assert.Equal(t, time.Hour, time.Since(start))
+	})
+}
+
+func TestContextOfTheBubbleBlocksDurably(t *testing.T) {
+	outside := t.Context()
+	synctest.Test(t, func(t *testing.T) {
+		c := ctxcond.NewCond(new(sync.Mutex))
+		c.L.Lock()
+		defer c.L.Unlock()
+		for _, ctx := range []context.Context{t.Context(), context.WithoutCancel(outside)} {
+			time.AfterFunc(time.Hour, c.Signal)
+			assert.NoError(t, c.WaitContext(ctx))
+		}
+	})
+}
+
+func TestGoroutineDumpShowsWhatTheManualSaysToSearchFor(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := ctxcond.NewCond(new(sync.Mutex))
+		for state, wait := range map[string]func(){
+			"chan receive": c.Wait,
+			"select":       func() { _ = c.WaitFor(t.Context(), func() bool { return false }) },
+		} {
+			go func() {
+				c.L.Lock()
+				defer c.L.Unlock()
+				wait()
+			}()
+			synctest.Wait()
+			dump := make([]byte, 1<<20)
+			assert.Regexp(t, `\[`+state+`.*\]:\n.*/ctxcond\.\(\*Cond\)\.wait\(`, string(dump[:runtime.Stack(dump, true)]))
+		}
+		c.Broadcast()
 	})
 }
