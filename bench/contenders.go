@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"math"
 	"slices"
 	"sync"
 	"time"
@@ -32,6 +33,10 @@ var (
 	closeReplace = contender{"close-and-replace", func(mu *sync.Mutex) cond { return &channelCond{mu: mu} }}
 	juniper      = contender{"juniper", func(mu *sync.Mutex) cond { return &juniperCond{xsync.NewContextCond(mu), mu} }}
 
+	// These show what a Broadcast would take with no relay.
+	directWait        = contender{"Wait, no relay", func(mu *sync.Mutex) cond { c := ctxcond.NewCond(mu); return directCond{plainCond{c}, c} }}
+	directContextWait = contender{"WaitContext, no relay", func(mu *sync.Mutex) cond { c := ctxcond.NewCond(mu); return directCond{contextCond{c}, c} }}
+
 	// juniper keeps one pending Signal for whoever waits next, the signaller
 	// included, and drops any more. It runs the hand-off only to show the result.
 	soundSignals = []contender{baseline, plainWait, contextWait, timeoutWait, recipe, closeReplace}
@@ -53,6 +58,14 @@ func (c contextCond) wait(ctx context.Context) { _ = c.WaitContext(ctx) }
 type timeoutCond struct{ *ctxcond.Cond }
 
 func (c timeoutCond) wait(context.Context) { c.WaitTimeout(time.Minute) }
+
+// directCond broadcasts with SignalN, which wakes every waiter itself.
+type directCond struct {
+	cond
+	line *ctxcond.Cond
+}
+
+func (c directCond) Broadcast() { c.line.SignalN(math.MaxInt) }
 
 // recipeCond makes a sync.Cond cancellable by waking everyone on each cancellation.
 type recipeCond struct{ *sync.Cond }

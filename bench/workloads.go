@@ -12,39 +12,66 @@ import (
 	"github.com/ctxcond/ctxcond"
 )
 
-// crowd is the number of waiters in the broadcast workloads.
+// crowd is the number of waiters in a workload that names none.
 const crowd = 1000
 
 // workloads lists what is compared. Repeat counts are divided by shrink.
 func workloads(shrink int) []workload {
-	spins := spinsIn(20 * time.Microsecond)
+	microsecond := spinsIn(time.Microsecond)
+	named := func(name string, run func() sample) entry { return entry{name: name, run: run} }
 	each := func(who []contender, run func(contender) sample) (entries []entry) {
 		for _, c := range who {
 			entries = append(entries, entry{c.name, func() sample { return run(c) }, c.name == juniper.name})
 		}
 		return entries
 	}
-	named := func(name string, run func() sample) entry { return entry{name: name, run: run} }
-	cancelling := func(who contender, waiters int) entry {
-		return named(fmt.Sprintf("%s at %d", who.name, waiters), func() sample { return cancelAll(who, waiters) })
-	}
-	idleCalls, loans := 10_000_000/shrink, 64_000/shrink
 	lending := func(run func(slots) sample, lenders ...lender) (entries []entry) {
 		for _, l := range lenders {
 			entries = append(entries, named(l.name, func() sample { return run(l.newSlots()) }))
 		}
 		return entries
 	}
-	return []workload{
-		{"Hand-off", "wait", true, each(contenders, func(c contender) sample { return handOff(c, 100_000/shrink) })},
+	cancelling := func(who contender, waiters int) entry {
+		return named(fmt.Sprintf("%s at %d", who.name, waiters), func() sample { return cancelAll(who, waiters) })
+	}
+	queueing := func(producers int) workload {
+		return workload{fmt.Sprint("Queue with ", producers), "item", producers == 4,
+			each(soundSignals, func(c contender) sample { return queue(c, producers, 64_000/shrink, microsecond/2) })}
+	}
+	broadcasting := func(state string, f fanOut) workload {
+		f.spins = 2 * microsecond
+		rounds := max(1, min(40, 30_000/f.waiters)/shrink)
+		return workload{fmt.Sprintf("Broadcast to %d, %s", f.waiters, state), "waiter", state == "idle" && (f.waiters == 100 || f.waiters == 10_000),
+			each([]contender{baseline, plainWait, contextWait, directWait, directContextWait}, func(c contender) sample { return f.run(c, rounds) })}
+	}
+	turns, idleCalls, loans := 100_000/shrink, 10_000_000/shrink, 64_000/shrink
+
+	all := []workload{
+		queueing(4),
+		queueing(64),
+		{"Hand-off", "wait", true, append(each(contenders, func(c contender) sample { return handOff(c, turns) }),
+			named("bare channel", func() sample { return channelHandOff(turns, false) }),
+			named("bare select", func() sample { return channelHandOff(turns, true) }))},
 		{"Barrier", "waiter", true, each(contenders, func(c contender) sample { return barrier(c, 100/shrink) })},
-		{"Fan-out", "waiter", true, each(contenders, func(c contender) sample { return fanOut(c, max(1, 4/shrink), spins) })},
+		{"Fan-out", "waiter", false, each(contenders, func(c contender) sample {
+			return fanOut{waiters: crowd, spins: 20 * microsecond}.run(c, max(1, 4/shrink))
+		})},
+		broadcasting("collected", fanOut{waiters: 100, collect: true}),
+	}
+	for _, waiters := range []int{10, 100, 300, 1000, 10_000} {
+		all = append(all,
+			broadcasting("idle", fanOut{waiters: waiters}),
+			broadcasting("busy", fanOut{waiters: waiters, busySpins: 20 * microsecond}))
+	}
+	return append(all, []workload{
 		{"Pool", "loan", false, each(soundSignals, func(c contender) sample { return borrow(condSlots(c), 64, loans) })},
-		{"Claims by 64", "loan", false, lending(func(s slots) sample { return borrow(s, 64, loans) }, semaphoreLender, claimLender)},
+		{"Claims by 64", "loan", false,
+			lending(func(s slots) sample { return borrow(s, 64, loans) }, semaphoreLender, claimLender)},
 		{"Claims by 10000", "loan", false,
 			lending(func(s slots) sample { return borrow(s, 10_000/shrink, 2*loans) }, semaphoreLender, claimLender)},
-		{"Longest wait", "wait", false, lending(func(s slots) sample { return longestWait(s, 500*time.Millisecond/time.Duration(shrink)) },
-			semaphoreLender, claimLender, conditionLender)},
+		{"Longest wait", "wait", false,
+			lending(func(s slots) sample { return longestWait(s, 500*time.Millisecond/time.Duration(shrink)) },
+				semaphoreLender, claimLender, conditionLender)},
 		{"Idle Signal", "call", false, []entry{
 			named(baseline.name, func() sample { return idle(sync.NewCond(nil), idleCalls, false) }),
 			named("Signal", func() sample { return idle(ctxcond.NewCond(nil), idleCalls, false) }),
@@ -63,7 +90,7 @@ func workloads(shrink int) []workload {
 			cancelling(contextWait, 1000/shrink),
 			cancelling(recipe, 1000/shrink),
 		}},
-	}
+	}...)
 }
 
 // spawn starts n goroutines, each with a live cancellable context of its own.
@@ -85,88 +112,6 @@ func lockWhen(mu *sync.Mutex, count *int, n int) {
 		mu.Unlock()
 		runtime.Gosched()
 	}
-}
-
-// handOff has two goroutines take turns with Signal.
-func handOff(who contender, turnsEach int) (s sample) {
-	var mu sync.Mutex
-	c, turn := who.newCond(&mu), 0
-	s.start()
-	spawn(2, func(ctx context.Context, me int) {
-		mu.Lock()
-		defer mu.Unlock()
-		for range turnsEach {
-			for turn != me {
-				c.wait(ctx)
-			}
-			turn = 1 - me
-			c.Signal()
-		}
-	})()
-	s.stop(2 * turnsEach)
-	return s
-}
-
-// warmUpRounds go unmeasured: they grow stacks and fill pools.
-const warmUpRounds = 3
-
-// barrier has a crowd meet repeatedly. The last to arrive broadcasts.
-func barrier(who contender, rounds int) (s sample) {
-	var mu sync.Mutex
-	c, arrived, finished := who.newCond(&mu), 0, 0
-	spawn(crowd, func(ctx context.Context, _ int) {
-		for round := range warmUpRounds + rounds {
-			mu.Lock()
-			if arrived++; arrived == crowd {
-				arrived = 0
-				switch finished++; finished {
-				case warmUpRounds:
-					s.start()
-				case warmUpRounds + rounds:
-					s.stop(rounds * crowd)
-				}
-				c.Broadcast()
-			}
-			for finished == round {
-				c.wait(ctx)
-			}
-			mu.Unlock()
-		}
-	})()
-	return s
-}
-
-// fanOut times one Broadcast to a parked crowd until the last of them has done
-// its work, which needs no lock.
-func fanOut(who contender, rounds, spins int) (s sample) {
-	var mu sync.Mutex
-	var working sync.WaitGroup
-	c, parked, released := who.newCond(&mu), 0, 0
-	defer spawn(crowd, func(ctx context.Context, _ int) {
-		for round := range warmUpRounds + rounds {
-			mu.Lock()
-			for parked++; released == round; {
-				c.wait(ctx)
-			}
-			mu.Unlock()
-			spin(spins)
-			working.Done()
-		}
-	})()
-	for round := range warmUpRounds + rounds {
-		if round == warmUpRounds {
-			s = sample{}
-		}
-		lockWhen(&mu, &parked, crowd)
-		working.Add(crowd)
-		parked, released = 0, round+1
-		s.start()
-		c.Broadcast()
-		mu.Unlock()
-		working.Wait()
-		s.stop(crowd)
-	}
-	return s
 }
 
 var spinResult atomic.Uint64

@@ -1,0 +1,92 @@
+package main
+
+import (
+	"context"
+	"sync"
+)
+
+// handOff has two goroutines take turns with Signal.
+func handOff(who contender, turnsEach int) (s sample) {
+	var mu sync.Mutex
+	c, turn := who.newCond(&mu), 0
+	s.start()
+	spawn(2, func(ctx context.Context, me int) {
+		mu.Lock()
+		defer mu.Unlock()
+		for range turnsEach {
+			for turn != me {
+				c.wait(ctx)
+			}
+			turn = 1 - me
+			c.Signal()
+		}
+	})()
+	s.stop(2 * turnsEach)
+	return s
+}
+
+// channelHandOff is the least that a hand-off can cost outside the runtime: a
+// channel for each goroutine, and no line, pool or checks.
+func channelHandOff(turnsEach int, cancellable bool) (s sample) {
+	var mu sync.Mutex
+	turn, wakeups := 0, [2]chan struct{}{make(chan struct{}, 1), make(chan struct{}, 1)}
+	var waiting [2]bool
+	s.start()
+	spawn(2, func(ctx context.Context, me int) {
+		mu.Lock()
+		defer mu.Unlock()
+		for range turnsEach {
+			for turn != me {
+				waiting[me] = true
+				mu.Unlock()
+				if cancellable {
+					select {
+					case <-wakeups[me]:
+					case <-ctx.Done():
+					}
+				} else {
+					<-wakeups[me]
+				}
+				mu.Lock()
+			}
+			if turn = 1 - me; waiting[turn] {
+				waiting[turn] = false
+				wakeups[turn] <- struct{}{}
+			}
+		}
+	})()
+	s.stop(2 * turnsEach)
+	return s
+}
+
+const queueCapacity = 16
+
+// queue passes items through a bounded queue, from some producers to as many
+// consumers. A consumer spins for each item, without the lock.
+func queue(who contender, producers, items, spins int) (s sample) {
+	var mu sync.Mutex
+	notFull, notEmpty, length := who.newCond(&mu), who.newCond(&mu), 0
+	change := func(ctx context.Context, by, blockedAt int, awaited, caused cond) {
+		mu.Lock()
+		for length == blockedAt {
+			awaited.wait(ctx)
+		}
+		length += by
+		caused.Signal()
+		mu.Unlock()
+	}
+	itemsEach := items / producers
+	s.start()
+	spawn(2*producers, func(ctx context.Context, i int) {
+		for range itemsEach {
+			if i%2 == 0 {
+				change(ctx, +1, queueCapacity, notFull, notEmpty)
+			} else {
+				change(ctx, -1, 0, notEmpty, notFull)
+				spin(spins)
+			}
+		}
+	})()
+	s.stop(producers * itemsEach)
+	return s
+}
