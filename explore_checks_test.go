@@ -5,7 +5,6 @@ import (
 	"slices"
 	"strings"
 	"testing/synctest"
-	"time"
 )
 
 // leave takes a out of the expected line and reports whether it was there.
@@ -122,7 +121,7 @@ func (w *world) state() string {
 	for _, spare := range w.spare[max(0, len(w.spare)-w.left.waits):] {
 		spareTimers = append(spareTimers, bit(spare.timer != nil))
 	}
-	return fmt.Sprint(w.left.waiters, w.left.waits, w.left.notifiers, w.left.items, w.stock, w.relayed, spareTimers, strings.Join(chains, "|"))
+	return fmt.Sprint(w.left.waiters, w.left.waits, w.left.notifiers, w.left.items, w.stock, spareTimers, strings.Join(chains, "|"))
 }
 
 func (w *world) describe(to []byte, a *actor) []byte {
@@ -134,8 +133,7 @@ func (w *world) describe(to []byte, a *actor) []byte {
 		want = signalled // only Stop and WaitClaim tell them apart
 	}
 	return append(to, byte(kind), byte(want), byte(a.phase), byte(a.alarm), byte(a.taken), byte(len(a.w.wakeups)),
-		bit(a.w.timer != nil && w.left.waits > 0),
-		bit(a.w.next != nil && a.w.due.After(time.Now())))
+		bit(a.w.timer != nil && w.left.waits > 0))
 }
 
 func (w *world) isLinkedTo(target *waiter) bool {

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"slices"
 	"testing/synctest"
-	"time"
 )
 
 // A world is one run of the exploration. Each wait is the real Cond.wait on a
@@ -18,7 +17,6 @@ type world struct {
 	line    []*actor  // who should be in line
 	batches []*waiter // taken by a Broadcast that has yet to wake them
 	spare   []*waiter // recycled, and the first choice of the next wait
-	relayed bool      // a relay has started that is not yet overdue
 	joining *actor    // the one about to call L.Unlock
 	history []step
 	fault   string
@@ -107,7 +105,6 @@ const (
 	opTakeAll        op = "Broadcast takes the line"
 	opWakeFirst      op = "wake the first of batch"
 	opRelay          op = "relay a batch, given as 8*batch + the set that volunteered:"
-	opOverdue        op = "relays become overdue"
 )
 
 func (s step) String() string { return fmt.Sprint(s.op, " ", s.arg) }
@@ -172,9 +169,6 @@ func (w *world) steps() []step {
 			steps = append(steps, step{opJoin, int(k)})
 		}
 	}
-	if w.relayed {
-		steps = append(steps, step{opOverdue, 0})
-	}
 	return steps
 }
 
@@ -214,9 +208,6 @@ func (w *world) take(s step) {
 		w.batches[s.arg] = wakeFirst(w.batches[s.arg])
 	case opRelay:
 		w.relay(s.arg/8, s.arg%8)
-	case opOverdue:
-		time.Sleep(time.Second)
-		w.relayed = false
 	default:
 		w.move(s.op, w.actors[s.arg])
 	}
@@ -235,7 +226,6 @@ func (w *world) take(s step) {
 			}
 		}
 	}
-	w.relayed = w.relayed && slices.ContainsFunc(w.actors, func(a *actor) bool { return a.w.volunteered.Load() && a.w.next != nil })
 }
 
 func (w *world) join(k kind) {
@@ -338,5 +328,5 @@ func (w *world) relay(batch, set int) {
 		member.volunteered.Store(set&1 == 1)
 	}
 	deliver(w.batches[batch], minRelay)
-	w.batches[batch], w.relayed = nil, true
+	w.batches[batch] = nil
 }

@@ -1,35 +1,22 @@
 package ctxcond
 
-import (
-	"sync/atomic"
-	"time"
-)
-
 // This file delivers the wake-ups of a Broadcast. Who is notified has been
-// settled by then; all that varies here is which goroutine sends each wake-up.
+// decided by then; all that varies here is which goroutine sends each wake-up.
 //
-// A crowd that is woken all at once fights over L. It is faster for each waiter
-// to wake the next, as in a relay, but a relay runs on one processor and goes to
-// the back of a busy scheduler's queue at every leg. So it has a time budget,
-// and the first waiter to find it overdue wakes all the rest.
-const (
-	minRelay    = 64                     // smaller batches are woken at once
-	relayGrace  = 200 * time.Microsecond // budget for getting started
-	relayPerLeg = time.Microsecond       // budget for each waiter
-)
+// The notifier usually holds L, and a waiter that wakes while it is still sending
+// only blocks on L. So a large batch is relayed: the notifier wakes one waiter,
+// which wakes the rest before it takes L itself.
 
-// A leg is the part of a waiter that takes part in a relay.
-type leg struct {
-	volunteered atomic.Bool
-	due         time.Time // written before the wake-up that hands over the rest
-}
+// minRelay is the smallest batch that is relayed. It lies where a barrier on two
+// cores changed sides: a relay made it slower for 300 waiters, and faster for 500.
+const minRelay = 400
 
 // deliver wakes a batch of n waiters, or sees to it that they will be woken.
 func deliver(batch *waiter, n int) {
 	if n < minRelay {
 		wakeAll(batch)
-	} else {
-		relay(keepVolunteers(batch), time.Now().Add(relayGrace))
+	} else if first := keepVolunteers(batch); first != nil {
+		first.wake() // with the rest still linked to it
 	}
 }
 
@@ -70,30 +57,13 @@ func (w *waiter) cut() (rest *waiter) {
 	return rest
 }
 
-// relay wakes the first of a batch of volunteers, and leaves it the rest.
-func relay(batch *waiter, due time.Time) {
-	if batch == nil || time.Until(due) < 0 {
-		wakeAll(batch)
-		return
-	}
-	batch.due = due.Add(relayPerLeg)
-	batch.wake()
-}
-
-// volunteer promises that w will call runLeg once it is woken. Only a wait that
-// has released L can promise that: it runs none of the caller's code, which may
-// block or panic, until after runLeg. A Ticket never can.
+// volunteer promises that w, once woken, will wake whoever is linked to it. Only a
+// wait that has released L can promise that: it runs none of the caller's code,
+// which may block or panic, until it has done so. A Ticket never can.
 //
 // Waiters in a synctest bubble stay out, since one outside may not wake them.
 func (w *waiter) volunteer() {
 	if !w.bubbled() {
 		w.volunteered.Store(true)
-	}
-}
-
-// runLeg carries on the relay, if w's wake-up came with waiters still to wake.
-func (w *waiter) runLeg() {
-	if w.next != nil {
-		relay(w.next, w.due)
 	}
 }

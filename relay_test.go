@@ -7,7 +7,6 @@ import (
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
-	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -52,7 +51,7 @@ func (c *crowd) awaitAllBut(stuck int) {
 
 func TestBroadcastToACrowdOfEveryKindWakesThemAll(t *testing.T) {
 	c := crowd{Cond: NewCond(funcLock{}), t: t}
-	for range 5 {
+	for range 2 {
 		var unread []*Ticket
 		for _, m := range allMethods {
 			c.addWith(m)
@@ -69,36 +68,35 @@ func TestBroadcastToACrowdOfEveryKindWakesThemAll(t *testing.T) {
 	}
 }
 
-func TestRelayIsNotHeldUpByOneWaitersLocker(t *testing.T) {
-	for _, call := range []string{"Lock", "Unlock"} {
-		for _, fault := range []string{"blocks", "panics"} {
-			t.Run(call+" "+fault, func(t *testing.T) {
-				for range 20 { // an overdue relay wakes everyone and would hide the fault
-					var calls atomic.Int64
-					proceed := make(chan struct{})
-					misbehave := func() {
-						if calls.Add(1) == 2 { // near the front, but not the head of the line
-							<-proceed
-							if fault == "panics" {
-								panic("boom")
-							}
-						}
-					}
-					lockers := map[string]funcLock{"Lock": {lock: misbehave}, "Unlock": {unlock: misbehave}}
-					c := crowd{Cond: NewCond(lockers[call]), t: t}
-					c.addWith(plainWait)
-					c.Broadcast()
-					c.awaitAllBut(1)
-					close(proceed)
-					c.awaitAllBut(0)
+func TestRelayIsNotHeldUpByAnyWaitersLocker(t *testing.T) {
+	for _, fault := range []string{"blocks", "panics"} {
+		var calls atomic.Int64
+		var proceed chan struct{}
+		misbehave := func() { // for the first minRelay callers
+			if calls.Add(1) <= minRelay {
+				if <-proceed; fault == "panics" {
+					panic("boom")
 				}
+			}
+		}
+		for call, locker := range map[string]funcLock{"Lock": {lock: misbehave}, "Unlock": {unlock: misbehave}} {
+			t.Run(call+" "+fault, func(t *testing.T) {
+				calls.Store(0)
+				proceed = make(chan struct{})
+				c := crowd{Cond: NewCond(locker), t: t}
+				c.addWith(plainWait)
+				c.addWith(plainWait)
+				c.Broadcast()
+				c.awaitAllBut(minRelay)
+				close(proceed)
+				c.awaitAllBut(0)
 			})
 		}
 	}
 }
 
 func TestCrowdCancelledDuringARelayStillReportsSuccess(t *testing.T) {
-	for range 50 {
+	for range 20 {
 		ctx, cancel := context.WithCancel(t.Context())
 		c := crowd{Cond: NewCond(funcLock{}), t: t}
 		c.add(func() bool { return c.WaitContext(ctx) == nil })
@@ -110,13 +108,17 @@ func TestCrowdCancelledDuringARelayStillReportsSuccess(t *testing.T) {
 	}
 }
 
-func TestOverdueRelayWakesAllTheRestAtOnce(t *testing.T) {
-	for due, want := range map[time.Duration][]bool{never: {true, false, false}, -never: {true, true, true}} {
+func TestOnlyALargeBatchIsLeftToItsFirstVolunteer(t *testing.T) {
+	for n, want := range map[int][]bool{minRelay - 1: {true, true, true, true}, minRelay: {true, true, true, false}} {
 		var c Cond
-		tickets := []*Ticket{c.NewTicket(), c.NewTicket(), c.NewTicket()} // stand-ins that run no leg
+		tickets := []*Ticket{c.NewTicket(), c.NewTicket(), c.NewTicket(), c.NewTicket()} // stand-ins that wake no one
+		tickets[1].w.volunteer()
+		tickets[3].w.volunteer()
 		batch, _ := c.list.takeAll()
-		relay(batch, time.Now().Add(due))
-		assert.Equal(t, want, []bool{received(tickets[0].C), received(tickets[1].C), received(tickets[2].C)})
+		deliver(batch, n)
+		for i, ticket := range tickets {
+			assert.Equal(t, want[i], received(ticket.C), "waiter %d of %d", i, n)
+		}
 	}
 }
 

@@ -2,23 +2,23 @@ package ctxcond
 
 // wait is the body of every Wait method. It takes w through the line with L
 // released, recycles it, and returns how it left the line.
-func (c *Cond) wait(w *waiter) outcome {
+func (c *Cond) wait(w *waiter) (how outcome) {
 	first := c.list.join(w)
 	w.startTimer()
 
-	relocked := false
+	// If L panics, the caller will never act on a Signal, so the next in line must.
+	unlocked, relocked := false, false
 	defer func() {
-		if relocked {
-			w.recycle()
-			return
+		if !unlocked { // a wake-up may still be on its way to w, so it cannot be reused
+			w.stopTimer()
+			c.list.withdraw(w, func() bool { return true })
+		} else if !relocked && how.isSignal() {
+			c.list.signal(1)
 		}
-		// L panicked, so the caller will never act on a Signal. A wake-up may
-		// still be on its way to w, which therefore cannot be reused.
-		w.stopTimer()
-		c.list.withdraw(w, func() bool { return true })
 	}()
 
 	c.L.Unlock()
+	unlocked = true
 	if !first { // not volunteering is always safe, and spares a lone waiter the cost
 		w.volunteer()
 	}
@@ -43,10 +43,12 @@ func (c *Cond) wait(w *waiter) outcome {
 			}
 		}
 	}
-	w.runLeg()
+	wakeAll(w.next) // nobody, unless w is relaying a Broadcast
+	how = w.outcome
+	w.recycle() // before taking L: refilling a pool that a collection has emptied is slow
 	c.L.Lock()
 	relocked = true
-	return w.outcome
+	return how
 }
 
 // yield stands in for a wait that has expired before it starts. A loop that

@@ -2,6 +2,7 @@ package ctxcond
 
 import (
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -18,7 +19,6 @@ type terms struct {
 // that was or will be sent, so nothing from one use can reach the next.
 type waiter struct {
 	place
-	leg
 	terms // constant while the waiter is in use
 
 	// wakeups has room for all that one wait can be sent, a notifier's and the
@@ -26,6 +26,8 @@ type waiter struct {
 	wakeups chan struct{}
 	timer   *time.Timer    // made on first need; runs timeOut
 	probe   sync.WaitGroup // see bubbled
+
+	volunteered atomic.Bool // see volunteer
 }
 
 var waiterPool = sync.Pool{New: func() any { return new(waiter) }}
@@ -54,7 +56,7 @@ func (w *waiter) bubbled() bool {
 
 // recycle gives up w, whose wait has collected all its wake-ups.
 func (w *waiter) recycle() {
-	w.place, w.leg, w.terms = place{}, leg{}, terms{}
+	w.place, w.terms, w.volunteered = place{}, terms{}, atomic.Bool{}
 	if !w.bubbled() {
 		waiterPool.Put(w)
 	}
