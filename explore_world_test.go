@@ -104,7 +104,7 @@ const (
 	opClaim          op = "get L and run the claim of actor"
 	opTakeAll        op = "Broadcast takes the line"
 	opWakeFirst      op = "wake the first of batch"
-	opRelay          op = "relay a batch, given as 8*batch + the set that volunteered:"
+	opRelay          op = "relay a batch, given as 8*batch + the position of its first volunteer:"
 )
 
 func (s step) String() string { return fmt.Sprint(s.op, " ", s.arg) }
@@ -152,10 +152,8 @@ func (w *world) steps() []step {
 		}
 	}
 	for i, batch := range w.batches {
-		for set := 1; set < 8; set++ {
-			if w.canVolunteer(batch, set) {
-				steps = append(steps, step{opRelay, 8*i + set})
-			}
+		for position := range w.relayable(batch) {
+			steps = append(steps, step{opRelay, 8*i + position})
 		}
 	}
 	if w.left.notifiers > 0 {
@@ -172,14 +170,14 @@ func (w *world) steps() []step {
 	return steps
 }
 
-// canVolunteer reports whether every position in set holds a wait, not a ticket.
-func (w *world) canVolunteer(batch *waiter, set int) bool {
-	for ; set != 0; set, batch = set>>1, batch.next {
-		if batch == nil || set&1 == 1 && w.owner(batch).kind == ticketKind {
-			return false
+// relayable returns the length of batch, or 0 if it has a ticket.
+func (w *world) relayable(batch *waiter) (length int) {
+	for ; batch != nil; batch, length = batch.next, length+1 {
+		if w.owner(batch).kind == ticketKind {
+			return 0
 		}
 	}
-	return true
+	return length
 }
 
 // owner returns the latest actor to use a waiter.
@@ -306,7 +304,7 @@ func (w *world) notify(s step) {
 	case s.op == opSignal:
 		w.expect(w.signal(s.arg) == w.cond.SignalN(s.arg), "SignalN miscounted")
 	case s.op == opTakeAll:
-		batch, n := w.cond.list.takeAll()
+		batch, n, _ := w.cond.list.takeAll()
 		w.batches = append(w.batches, batch)
 		w.expect(w.broadcast() == n, "takeAll miscounted")
 	default:
@@ -321,12 +319,12 @@ func (w *world) notify(s step) {
 	}
 }
 
-// relay does what deliver does for a large batch. Waiters in a bubble do not
-// volunteer, so the world volunteers every possible set of them.
-func (w *world) relay(batch, set int) {
-	for member := w.batches[batch]; set != 0; set, member = set>>1, member.next {
-		member.volunteered.Store(set&1 == 1)
+// relay does what a Broadcast does for a large batch outside a bubble. Each waiter
+// takes a turn as the first volunteer, even one that is still in L.Unlock.
+func (w *world) relay(batch, firstVolunteer int) {
+	for i, member := 0, w.batches[batch]; i <= firstVolunteer; i, member = i+1, member.next {
+		member.volunteered.Store(i == firstVolunteer)
 	}
-	deliver(w.batches[batch], minRelay)
+	deliver(w.batches[batch], minRelay, false)
 	w.batches[batch] = nil
 }

@@ -46,6 +46,7 @@ type notifyList struct {
 	// At a billion waits a second, 64-bit tickets last five centuries.
 	wait   uint64 // the next ticket to hand out
 	notify uint64 // every ticket below this has left the line
+	direct bool   // a waiter that cannot be relayed has joined since the line was empty
 }
 
 // len returns the number of waiters in line. A notifier that sees 0 may stop
@@ -56,7 +57,10 @@ func (l *notifyList) len() int {
 }
 
 // join puts w at the back of the line and reports whether that is also the front.
-func (l *notifyList) join(w *waiter) (first bool) {
+//
+// direct says that the notifier itself must wake w: a Ticket has its value when the
+// notification returns, and nobody outside a synctest bubble may wake one inside.
+func (l *notifyList) join(w *waiter, direct bool) (first bool) {
 	l.mu.Lock()
 	w.place = place{list: l, prev: l.tail, ticket: l.wait}
 	l.wait++
@@ -67,6 +71,7 @@ func (l *notifyList) join(w *waiter) (first bool) {
 	}
 	l.tail = w
 	first = l.length.Add(1) == 1
+	l.direct = direct || l.direct && !first
 	l.mu.Unlock()
 	return first
 }
@@ -137,13 +142,13 @@ func (l *notifyList) selectReady(pickOne bool) (notified int, stopped bool) {
 // takeAll notifies the whole line in O(1) and returns it as a batch, linked
 // through next, for the caller to wake. It marks nobody: a waiter that expires
 // later finds its ticket below notify.
-func (l *notifyList) takeAll() (batch *waiter, n int) {
+func (l *notifyList) takeAll() (batch *waiter, n int, direct bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	batch = l.head
 	l.head, l.tail = nil, nil
 	l.notify = l.wait
-	return batch, int(l.length.Swap(0))
+	return batch, int(l.length.Swap(0)), l.direct
 }
 
 // holds reports whether w is in line. The caller holds mu.

@@ -8,62 +8,39 @@ package ctxcond
 // which wakes the rest before it takes L itself.
 
 // minRelay is the smallest batch that is relayed. It lies where a barrier on two
-// cores changed sides: a relay made it slower for 300 waiters, and faster for 500.
+// cores changed sides: a relay gained nothing with 300 waiters, and won with 500.
 const minRelay = 400
 
 // deliver wakes a batch of n waiters, or sees to it that they will be woken.
-func deliver(batch *waiter, n int) {
-	if n < minRelay {
-		wakeAll(batch)
-	} else if first := keepVolunteers(batch); first != nil {
-		first.wake() // with the rest still linked to it
-	}
-}
-
-// wakeAll wakes each waiter of a batch directly.
-func wakeAll(batch *waiter) {
+func deliver(batch *waiter, n int, direct bool) {
+	relay := n >= minRelay && !direct
 	for batch != nil {
+		if relay && batch.volunteered.Load() {
+			batch.wake() // with the rest still linked to it
+			return
+		}
 		batch = wakeFirst(batch)
 	}
 }
 
 // wakeFirst is done with the waiter before it wakes it: it may be reused at once.
 func wakeFirst(batch *waiter) (rest *waiter) {
-	rest = batch.cut()
+	rest = batch.next
+	batch.prev, batch.next = nil, nil
 	batch.wake()
 	return rest
 }
 
-// keepVolunteers returns the volunteers of a batch, still in order, and wakes
-// the others directly.
-func keepVolunteers(batch *waiter) (volunteers *waiter) {
-	end := &volunteers
-	for batch != nil {
-		w := batch
-		batch = w.cut()
-		if w.volunteered.Load() {
-			*end, end = w, &w.next
-		} else {
-			w.wake()
-		}
-	}
-	return volunteers
-}
-
-// cut separates w from the batch that it heads, and returns the rest.
-func (w *waiter) cut() (rest *waiter) {
-	rest = w.next
-	w.prev, w.next = nil, nil
-	return rest
-}
-
-// volunteer promises that w, once woken, will wake whoever is linked to it. Only a
-// wait that has released L can promise that: it runs none of the caller's code,
-// which may block or panic, until it has done so. A Ticket never can.
-//
-// Waiters in a synctest bubble stay out, since one outside may not wake them.
+// volunteer promises that w will call relay once it is woken. Only a wait that has
+// released L can promise that: it runs none of the caller's code, which may block
+// or panic, until it has done so.
 func (w *waiter) volunteer() {
-	if !w.bubbled() {
-		w.volunteered.Store(true)
+	w.volunteered.Store(true)
+}
+
+// relay wakes the waiters, if any, that w's wake-up left linked to it.
+func (w *waiter) relay() {
+	for rest := w.next; rest != nil; {
+		rest = wakeFirst(rest)
 	}
 }

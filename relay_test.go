@@ -51,20 +51,27 @@ func (c *crowd) awaitAllBut(stuck int) {
 
 func TestBroadcastToACrowdOfEveryKindWakesThemAll(t *testing.T) {
 	c := crowd{Cond: NewCond(funcLock{}), t: t}
-	for range 2 {
-		var unread []*Ticket
-		for _, m := range allMethods {
+	for _, methods := range [][]method{allWaits, allMethods, allWaits} {
+		for _, m := range methods {
 			c.addWith(m)
-			unread = append(unread, c.NewTicket())
 		}
 		c.Broadcast()
 		later := c.NewTicket()
-		for _, ticket := range unread {
-			assert.True(t, received(ticket.C), "a ticket has its value when Broadcast returns")
-		}
 		c.awaitAllBut(0)
 		assert.EqualValues(t, c.added, c.notified.Load())
 		assert.True(t, later.Stop())
+	}
+}
+
+func TestTicketInACrowdHasItsValueWhenBroadcastReturns(t *testing.T) {
+	c := crowd{Cond: NewCond(funcLock{}), t: t}
+	for range 10 {
+		c.addWith(plainWait)
+		ticket := c.NewTicket()
+		c.addWith(plainWait)
+		c.Broadcast()
+		assert.True(t, received(ticket.C))
+		c.awaitAllBut(0)
 	}
 }
 
@@ -108,16 +115,24 @@ func TestCrowdCancelledDuringARelayStillReportsSuccess(t *testing.T) {
 	}
 }
 
-func TestOnlyALargeBatchIsLeftToItsFirstVolunteer(t *testing.T) {
-	for n, want := range map[int][]bool{minRelay - 1: {true, true, true, true}, minRelay: {true, true, true, false}} {
-		var c Cond
-		tickets := []*Ticket{c.NewTicket(), c.NewTicket(), c.NewTicket(), c.NewTicket()} // stand-ins that wake no one
-		tickets[1].w.volunteer()
-		tickets[3].w.volunteer()
-		batch, _ := c.list.takeAll()
-		deliver(batch, n)
-		for i, ticket := range tickets {
-			assert.Equal(t, want[i], received(ticket.C), "waiter %d of %d", i, n)
+func TestOnlyALargeBatchWithNoTicketIsLeftToItsFirstVolunteer(t *testing.T) {
+	var c Cond
+	for _, test := range []struct {
+		waiters, tickets, wokenByNotifier int
+	}{{minRelay - 1, 0, minRelay - 1}, {minRelay, 1, minRelay}, {minRelay, 0, 3}} {
+		standIns := make([]*waiter, test.waiters) // which relay nothing
+		for i := range standIns {
+			standIns[i] = newWaiter(terms{})
+			if c.list.join(standIns[i], false); i >= 2 {
+				standIns[i].volunteer()
+			}
+			if i < test.tickets {
+				c.NewTicket()
+			}
+		}
+		c.Broadcast()
+		for i, w := range standIns {
+			require.Equal(t, i < test.wokenByNotifier, received(w.wakeups), "waiter %d of %+v", i, test)
 		}
 	}
 }
@@ -143,17 +158,14 @@ func TestBroadcastFromABubbleWakesACrowdOnBothSidesOfTheWall(t *testing.T) {
 func TestSenderIsDoneWithAWaiterBeforeItWakesIt(t *testing.T) {
 	senders := map[string]func(*Cond){
 		"timeOut": func(c *Cond) { c.list.head.timeOut() },
-		"relay": func(c *Cond) {
-			batch, _ := c.list.takeAll()
-			deliver(batch, minRelay)
-		},
+		"relay":   func(c *Cond) { batch, _, _ := c.list.takeAll(); (&waiter{place: place{next: batch}}).relay() },
 	}
 	maps.Copy(senders, notifications)
 	for name, send := range senders {
 		synctest.Test(t, func(t *testing.T) {
 			var c Cond
 			w := &waiter{wakeups: make(chan struct{})}
-			c.list.join(w)
+			c.list.join(w, false)
 			c.NewTicket()
 			go send(&c)
 			synctest.Wait()

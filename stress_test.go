@@ -158,7 +158,11 @@ func TestStressEveryBroadcastReachesEveryone(t *testing.T) {
 			if worker < hasty {
 				limit = 1 + time.Duration(random.IntN(400_000))
 			}
-			if s.wait(random, append([]method{waitFor}, racingMethods...), limit) && version == seen && !s.over {
+			methods := append([]method{waitFor}, singleWaits...)
+			if seen%3 == 0 { // a ticket rules out a relay
+				methods = append(methods, ticketWait)
+			}
+			if s.wait(random, methods, limit) && version == seen && !s.over {
 				spurious++
 			}
 		}

@@ -37,7 +37,7 @@ type Ticket struct {
 func (c *Cond) NewTicket() *Ticket {
 	c.checkCopy()
 	w := &waiter{wakeups: make(chan struct{}, 1)}
-	c.list.join(w)
+	c.list.join(w, true)
 	return &Ticket{C: w.wakeups, w: w}
 }
 

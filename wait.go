@@ -3,7 +3,7 @@ package ctxcond
 // wait is the body of every Wait method. It takes w through the line with L
 // released, recycles it, and returns how it left the line.
 func (c *Cond) wait(w *waiter) (how outcome) {
-	first := c.list.join(w)
+	first := c.list.join(w, w.bubbled())
 	w.startTimer()
 
 	// If L panics, the caller will never act on a Signal, so the next in line must.
@@ -43,7 +43,7 @@ func (c *Cond) wait(w *waiter) (how outcome) {
 			}
 		}
 	}
-	wakeAll(w.next) // nobody, unless w is relaying a Broadcast
+	w.relay()
 	how = w.outcome
 	w.recycle() // before taking L: refilling a pool that a collection has emptied is slow
 	c.L.Lock()
