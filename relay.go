@@ -7,8 +7,8 @@ package ctxcond
 // only blocks on L. So a large batch is relayed: the notifier wakes one waiter,
 // which wakes the rest before it takes L itself.
 
-// minRelay is the smallest batch that is relayed. It lies where a barrier on two
-// cores changed sides: a relay gained nothing with 300 waiters, and won with 500.
+// minRelay is the smallest batch that is relayed. On two cores a relay took about a
+// fifth off a barrier of 400 waiters, and a tenth or less off smaller ones.
 const minRelay = 400
 
 // deliver wakes a batch of n waiters, or sees to it that they will be woken.
