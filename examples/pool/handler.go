@@ -10,11 +10,15 @@ import (
 	"time"
 )
 
+// writeLimit is what a client has, beyond the waits, to send its body and read the answer.
+const writeLimit = time.Minute
+
 // handler answers each request with a round trip to the backend, waiting up to
-// wait for a connection. The server's WriteTimeout, if it has one, must exceed
-// wait plus backendLimit.
+// wait for a connection.
 func handler(p *pool, wait time.Duration) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
+		// Server.WriteTimeout runs on while the handler waits, and would lose the answer.
+		_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(wait + backendLimit + writeLimit))
 		// net/http notices a disconnect only once the body has been read.
 		_, err := io.Copy(io.Discard, http.MaxBytesReader(w, r.Body, 1<<20))
 		if err != nil && !errors.Is(err, os.ErrDeadlineExceeded) {

@@ -14,6 +14,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/ctxcond/ctxcond/examples/internal/testnet"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
@@ -143,6 +144,20 @@ func TestRunningOutOfTimeAtAnyStageIs503WithRetryAfter(t *testing.T) {
 		}
 	}
 	assertUnavailable(t, ask(t.Context(), newPool("", 1), never, iotest.ErrReader(os.ErrDeadlineExceeded)))
+}
+
+func TestAnswerOutlastsTheServersWriteTimeout(t *testing.T) {
+	testnet.InBubble(t, func(t *testing.T, network *testnet.Network) {
+		server := &http.Server{Handler: handler(newPool("", 0), time.Minute), WriteTimeout: time.Second, Protocols: new(http.Protocols)}
+		server.Protocols.SetHTTP1(true)
+		server.Protocols.SetUnencryptedHTTP2(true)
+		go server.Serve(network)
+		defer server.Close()
+		response, err := network.Client.Get("http://pool")
+		require.NoError(t, err)
+		defer response.Body.Close()
+		assertUnavailable(t, response)
+	})
 }
 
 func TestDialThatTimesOutOrFindsNoDescriptorIsNotBlamedOnTheBackend(t *testing.T) {
