@@ -23,7 +23,7 @@ type entry struct {
 	mayFreeze bool // a deadlock is a result to report, not a failure
 }
 
-// A sample adds up the time and allocations between its starts and stops.
+// A sample holds the time and allocations between its start and its stop.
 type sample struct {
 	elapsed    time.Duration
 	mallocs    uint64
@@ -39,9 +39,9 @@ func (s *sample) start() {
 }
 
 func (s *sample) stop(operations int) {
-	s.elapsed += time.Since(s.started)
-	s.mallocs += mallocs() - s.mallocsAtStart
-	s.operations += operations
+	s.elapsed = time.Since(s.started)
+	s.mallocs = mallocs() - s.mallocsAtStart
+	s.operations = operations
 }
 
 func mallocs() uint64 {
