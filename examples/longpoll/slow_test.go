@@ -5,7 +5,6 @@ import (
 	"net/http"
 	"runtime"
 	"strings"
-	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -19,7 +18,6 @@ import (
 type site struct {
 	*testnet.Network
 	*store
-	handlers atomic.Int64 // that have not returned
 }
 
 // eachSite gives the server the short WriteTimeout of a service that the handlers
@@ -27,22 +25,12 @@ type site struct {
 func eachSite(t *testing.T, test func(*testing.T, *site)) {
 	testnet.InBubble(t, func(t *testing.T, network *testnet.Network) {
 		s := &site{Network: network, store: newStore()}
-		mux := routes(s.store)
-		server := newServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			s.handlers.Add(1)
-			defer s.handlers.Add(-1)
-			mux.ServeHTTP(w, r)
-		}))
+		server := newServer(routes(s.store))
 		server.WriteTimeout = 10 * time.Second
-		go server.Serve(network)
+		network.Serve(server)
 		defer server.Close()
 		test(t, s)
 	})
-}
-
-func (s *site) running() int {
-	synctest.Wait()
-	return int(s.handlers.Load())
 }
 
 // park starts a poll, and returns once it is in line. Nothing reads its body.
@@ -84,7 +72,7 @@ func TestLargeValueIsNotCopiedForEachOf300SlowClients(t *testing.T) {
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)
 		s.put(largestValue)
-		require.Equal(t, clients, s.running(), "every handler is part way through its answer")
+		require.Equal(t, clients, s.Running(), "every handler is part way through its answer")
 		runtime.ReadMemStats(&after)
 		allocated := after.TotalAlloc - before.TotalAlloc
 		t.Logf("%d KiB allocated, the clients' buffers included", allocated>>10)
@@ -115,9 +103,9 @@ func TestClientThatDoesNotReadIsDropped(t *testing.T) {
 				}
 				s.put(largestValue)
 				time.Sleep(writeLimit - 1)
-				assert.Equal(t, 1, s.running())
+				assert.Equal(t, 1, s.Running())
 				time.Sleep(writeLimit + time.Second) // HTTP/2 grants a write that had begun a second term
-				assert.Zero(t, s.running())
+				assert.Zero(t, s.Running())
 			})
 		})
 	}

@@ -151,7 +151,7 @@ func TestAnswerOutlastsTheServersWriteTimeout(t *testing.T) {
 		server := &http.Server{Handler: handler(newPool("", 0), time.Minute), WriteTimeout: time.Second, Protocols: new(http.Protocols)}
 		server.Protocols.SetHTTP1(true)
 		server.Protocols.SetUnencryptedHTTP2(true)
-		go server.Serve(network)
+		network.Serve(server)
 		defer server.Close()
 		response, err := network.Client.Get("http://pool")
 		require.NoError(t, err)

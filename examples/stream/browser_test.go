@@ -7,7 +7,6 @@ import (
 	"net/http"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -19,29 +18,21 @@ import (
 // A site is the example's server in a bubble. To restart it is to replace its feed.
 type site struct {
 	*testnet.Network
-	t        *testing.T
-	server   *http.Server
-	feed     *feed
-	handlers atomic.Int64 // that have not returned
+	t      *testing.T
+	server *http.Server
+	feed   *feed
 }
 
 func eachSite(t *testing.T, heartbeat time.Duration, test func(*testing.T, *site)) {
 	testnet.InBubble(t, func(t *testing.T, network *testnet.Network) {
 		s := &site{Network: network, t: t, feed: newFeed()}
 		s.server = newServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			s.handlers.Add(1)
-			defer s.handlers.Add(-1)
 			handler(s.feed, heartbeat)(w, r)
 		}))
-		go s.server.Serve(network)
+		network.Serve(s.server)
 		defer s.server.Close()
 		test(t, s)
 	})
-}
-
-func (s *site) running() int {
-	synctest.Wait()
-	return int(s.handlers.Load())
 }
 
 func (s *site) open(ctx context.Context, method, lastEventID, body string) *http.Response {
@@ -69,7 +60,7 @@ func (s *site) record(lastEventID string, meanwhile func()) string {
 	synctest.Wait()
 	hangUp()
 	reading.Wait()
-	require.Zero(s.t, s.running())
+	require.Zero(s.t, s.Running())
 	return stream.String()
 }
 

@@ -64,7 +64,7 @@ func TestSlowReaderOfALargeEventOutlastsTheWriteLimit(t *testing.T) {
 			_, err := io.CopyN(io.Discard, response.Body, 10<<10)
 			require.NoError(t, err)
 		}
-		assert.Equal(t, 1, s.running())
+		assert.Equal(t, 1, s.Running())
 	})
 }
 
@@ -78,9 +78,9 @@ func TestClientThatDoesNotReadIsDropped(t *testing.T) {
 				}
 				s.feed.publish(strings.Repeat("x", 1<<20))
 				time.Sleep(writeLimit - 1)
-				assert.Equal(t, 1, s.running())
+				assert.Equal(t, 1, s.Running())
 				time.Sleep(writeLimit + time.Second) // HTTP/2 grants a write that had begun a second term
-				assert.Zero(t, s.running())
+				assert.Zero(t, s.Running())
 			})
 		})
 	}
@@ -125,7 +125,7 @@ func TestEventIsEncodedOnceHoweverManyClientsGetIt(t *testing.T) {
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)
 		s.feed.publish(text)
-		require.Equal(t, clients, s.running())
+		require.Equal(t, clients, s.Running())
 		require.Zero(t, s.feed.published.Waiters(), "every client is part way through the event")
 		runtime.ReadMemStats(&after)
 		assert.Less(t, after.TotalAlloc-before.TotalAlloc, uint64(clients*size/4))
@@ -138,7 +138,7 @@ func TestHeadEndsAfterTheHeaders(t *testing.T) {
 			response := s.open(t.Context(), http.MethodHead, "", "")
 			assert.Equal(t, http.StatusOK, response.StatusCode)
 			assert.Equal(t, "text/event-stream", response.Header.Get("Content-Type"))
-			assert.Zero(t, s.running())
+			assert.Zero(t, s.Running())
 		}
 		assert.Zero(t, s.feed.published.Waiters())
 	})
@@ -167,9 +167,9 @@ func TestDisconnectedClientLeavesNoHandlerWhateverItsBody(t *testing.T) {
 		for _, size := range []int{0, 4, 512 << 10} { // net/http reads a small body by itself, but not the last
 			ctx, hangUp := context.WithCancel(t.Context())
 			s.open(ctx, http.MethodPost, "", strings.Repeat("x", size))
-			require.Equal(t, 1, s.running())
+			require.Equal(t, 1, s.Running())
 			hangUp()
-			require.Zero(t, s.running(), "a body of %d bytes", size)
+			require.Zero(t, s.Running(), "a body of %d bytes", size)
 			assert.Zero(t, s.feed.published.Waiters())
 		}
 	})

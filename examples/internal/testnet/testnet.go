@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/http"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 )
@@ -53,6 +54,24 @@ type Network struct {
 	dialled        chan net.Conn
 	frozen, closed chan struct{}
 	closeOnce      sync.Once
+	running        atomic.Int64
+}
+
+// Serve starts server on n, counting its handlers. The caller closes it.
+func (n *Network) Serve(server *http.Server) {
+	handler := server.Handler
+	server.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		n.running.Add(1)
+		defer n.running.Add(-1)
+		handler.ServeHTTP(w, r)
+	})
+	go server.Serve(n)
+}
+
+// Running returns how many handlers have not returned, once none can move.
+func (n *Network) Running() int {
+	synctest.Wait()
+	return int(n.running.Load())
 }
 
 // Freeze stops the client reading from its connections, as if its host had hung.
