@@ -158,6 +158,12 @@ func (l funcLock) Unlock() {
 	}
 }
 
+// lockersThatCall make a Locker that calls f in the named method, and does no more.
+var lockersThatCall = map[string]func(f func()) funcLock{
+	"Unlock": func(f func()) funcLock { return funcLock{unlock: f} },
+	"Lock":   func(f func()) funcLock { return funcLock{lock: f} },
+}
+
 // A status is what has become of a goroutine that waits.
 type status string
 

@@ -84,10 +84,7 @@ func TestPanicInUnlockLeavesNoGhost(t *testing.T) {
 }
 
 func TestSignalToAWaiterWhoseLockerPanicsGoesToTheNext(t *testing.T) {
-	for name, locker := range map[string]func(func()) funcLock{
-		"Unlock": func(f func()) funcLock { return funcLock{unlock: f} },
-		"Lock":   func(f func()) funcLock { return funcLock{lock: f} },
-	} {
+	for name, locker := range lockersThatCall {
 		t.Run(name, func(t *testing.T) {
 			eachInBubble(t, allWaits, func(t *testing.T, l *line, m method) {
 				proceed := make(chan struct{})
@@ -106,12 +103,10 @@ func TestSignalToAWaiterWhoseLockerPanicsGoesToTheNext(t *testing.T) {
 
 func TestSignalReadyIsPassedOnOnlyByTheWaiterThatItPicked(t *testing.T) {
 	for m, want := range map[*method]status{&conditionWait: woken, &claimWait: woken, &plainWait: asleep} {
-		for _, inLock := range []bool{false, true} {
+		for _, locker := range lockersThatCall {
 			inBubble(t, func(t *testing.T, l *line) {
 				proceed := make(chan struct{})
-				if l.L = (funcLock{unlock: panicOnce(proceed)}); inLock {
-					l.L = funcLock{lock: panicOnce(proceed)}
-				}
+				l.L = locker(panicOnce(proceed))
 				l.addPanicking(t, *m, never)
 				l.SignalReady()
 				advance(0)

@@ -77,20 +77,18 @@ func TestTicketInACrowdHasItsValueWhenBroadcastReturns(t *testing.T) {
 
 func TestRelayIsNotHeldUpByAnyWaitersLocker(t *testing.T) {
 	for _, fault := range []string{"blocks", "panics"} {
-		var calls atomic.Int64
-		var proceed chan struct{}
-		misbehave := func() { // for the first minRelay callers
-			if calls.Add(1) <= minRelay {
-				if <-proceed; fault == "panics" {
-					panic("boom")
-				}
-			}
-		}
-		for call, locker := range map[string]funcLock{"Lock": {lock: misbehave}, "Unlock": {unlock: misbehave}} {
+		for call, locker := range lockersThatCall {
 			t.Run(call+" "+fault, func(t *testing.T) {
-				calls.Store(0)
-				proceed = make(chan struct{})
-				c := crowd{Cond: NewCond(locker), t: t}
+				var calls atomic.Int64
+				proceed := make(chan struct{})
+				misbehave := func() { // for the first minRelay callers
+					if calls.Add(1) <= minRelay {
+						if <-proceed; fault == "panics" {
+							panic("boom")
+						}
+					}
+				}
+				c := crowd{Cond: NewCond(locker(misbehave)), t: t}
 				c.addWith(plainWait)
 				c.addWith(plainWait)
 				c.Broadcast()
@@ -103,7 +101,7 @@ func TestRelayIsNotHeldUpByAnyWaitersLocker(t *testing.T) {
 }
 
 func TestCrowdCancelledDuringARelayStillReportsSuccess(t *testing.T) {
-	for range 20 {
+	for range 50 {
 		ctx, cancel := context.WithCancel(t.Context())
 		c := crowd{Cond: NewCond(funcLock{}), t: t}
 		c.add(func() bool { return c.WaitContext(ctx) == nil })
