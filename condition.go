@@ -36,13 +36,13 @@ import "context"
 // WaitFor panics if ctx or ready is nil.
 func (c *Cond) WaitFor(ctx context.Context, ready func() bool) error {
 	c.checkWait()
-	checkContext(ctx)
+	watch := watchContext(ctx)
 	if ready == nil {
 		panic("ctxcond: WaitFor with nil ready function")
 	}
-	for last := unmarked; !ready(); last = c.waitContext(ctx, ready) {
+	for last := unmarked; !ready(); last = c.waitContext(&watch, ready) {
 		if last == expired {
-			return ctx.Err()
+			return watch.err
 		}
 	}
 	return nil
@@ -83,19 +83,19 @@ func (c *Cond) WaitFor(ctx context.Context, ready func() bool) error {
 // WaitClaim panics if ctx or claim is nil.
 func (c *Cond) WaitClaim(ctx context.Context, claim func() bool) error {
 	c.checkWait()
-	checkContext(ctx)
+	watch := watchContext(ctx)
 	if claim == nil {
 		panic("ctxcond: WaitClaim with nil claim function")
 	}
 	for last := unmarked; !claim(); {
 		if last == expired {
-			return ctx.Err()
+			return watch.err
 		}
-		if last == signalled && ctx.Err() != nil {
+		if last == signalled && watch.ended() {
 			c.Signal() // claim may have declined something that the next would take
-			return ctx.Err()
+			return watch.err
 		}
-		if last = c.waitContext(ctx, claim); last == selected || last == picked {
+		if last = c.waitContext(&watch, claim); last == selected || last == picked {
 			break // the notifier ran claim, and it succeeded
 		}
 	}

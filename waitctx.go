@@ -20,27 +20,27 @@ import "context"
 //		}
 //	}
 //
+// ctx is done once either its Done or its Err has said so. If a framework's Context
+// closes Done and gives no error, this and the other waits return [context.Canceled].
+//
 // WaitContext panics if ctx is nil.
 func (c *Cond) WaitContext(ctx context.Context) error {
 	c.checkWait()
-	checkContext(ctx)
-	if c.waitContext(ctx, nil) == expired {
-		return ctx.Err()
-	}
-	return nil
+	watch := watchContext(ctx)
+	c.waitContext(&watch, nil)
+	return watch.err
 }
 
-// waitContext waits once. ready may be nil.
-func (c *Cond) waitContext(ctx context.Context, ready func() bool) outcome {
-	if ctx.Err() != nil {
+// waitContext waits once. It returns expired exactly when watch.err is then set.
+// ready may be nil.
+func (c *Cond) waitContext(watch *contextWatch, ready func() bool) outcome {
+	if watch.ended() {
 		c.yield()
 		return expired
 	}
-	return c.wait(newWaiter(terms{done: ctx.Done(), ready: ready}))
-}
-
-func checkContext(ctx context.Context) {
-	if ctx == nil {
-		panic("ctxcond: wait with nil context")
+	how := c.wait(newWaiter(terms{done: watch.done, ready: ready}))
+	if how == expired {
+		watch.sawDone()
 	}
+	return how
 }
