@@ -39,6 +39,13 @@ func (w *world) expect(holds bool, fault string) {
 	}
 }
 
+func (w *world) Fault() string {
+	w.checkLine()
+	w.checkClaims()
+	w.checkNobodyNotifiedSleeps()
+	return w.fault
+}
+
 func (w *world) checkLine() {
 	list := &w.cond.list
 	var prev *waiter
@@ -62,7 +69,7 @@ func (w *world) checkReturn(a *actor, notified bool) {
 	w.expect(a.want != unmarked, "a wait returned with no outcome")
 	if a.kind.claims() {
 		w.expect(notified == (a.taken == 1), "WaitClaim's result does not say whether its claim succeeded")
-		w.expect(notified || w.history[len(w.history)-1].op == opClaim, "WaitClaim failed without a last run of its claim")
+		w.expect(notified || w.last == opClaim, "WaitClaim failed without a last run of its claim")
 	} else {
 		w.expect(notified == (a.want != expired), "a wait reported the wrong outcome")
 	}
@@ -85,9 +92,12 @@ func (w *world) checkNobodyNotifiedSleeps() {
 	}
 }
 
-// checkEnd releases the plain waits that nobody notified, and checks that no
+// End releases the plain waits that nobody notified, and checks that no
 // wake-up is left over: each was collected by a wait, read, or passed on.
-func (w *world) checkEnd() {
+func (w *world) End() (fault string) {
+	if w.fault != "" {
+		return w.fault // the line may be too broken to broadcast to
+	}
 	remaining := slices.Clone(w.line)
 	w.cond.Broadcast()
 	synctest.Wait()
@@ -99,11 +109,11 @@ func (w *world) checkEnd() {
 		}
 		w.expect(len(a.w.wakeups) == 0 || a.kind == ticketKind && a.want == selected, "a wake-up is left over")
 	}
+	return w.fault
 }
 
-// state describes all that can affect the future, leaving out which actor is
-// which and what those that have finished once did.
-func (w *world) state() string {
+// State leaves out which actor is which, and what those that have finished once did.
+func (w *world) State() string {
 	var chains []string
 	for _, a := range w.actors {
 		inBatch := slices.Contains(w.batches, a.w) && w.owner(a.w) == a

@@ -18,7 +18,7 @@ type world struct {
 	batches []*waiter // taken by a Broadcast that has yet to wake them
 	spare   []*waiter // recycled, and the first choice of the next wait
 	joining *actor    // the one about to call L.Unlock
-	history []step
+	last    op        // the latest step
 	fault   string
 
 	stock, wantStock int  // items that are there to claim, and that should be
@@ -110,7 +110,7 @@ const (
 func (s step) String() string { return fmt.Sprint(s.op, " ", s.arg) }
 
 func newWorld(l limits) *world {
-	w := &world{left: l, history: make([]step, 0, 32)}
+	w := &world{left: l}
 	w.cond.L = funcLock{unlock: func() { <-w.joining.gate }}
 	return w
 }
@@ -134,8 +134,7 @@ func (w *world) underWay(steps []step) []step {
 	return steps
 }
 
-// steps lists everything that can happen next.
-func (w *world) steps() []step {
+func (w *world) Steps() []step {
 	steps := w.underWay(make([]step, 0, 16))
 	for i, a := range w.actors {
 		switch {
@@ -190,9 +189,8 @@ func (w *world) owner(used *waiter) *actor {
 	panic("a waiter from nowhere")
 }
 
-// take makes one step, and lets every goroutine run until it blocks.
-func (w *world) take(s step) {
-	w.history = append(w.history, s)
+func (w *world) Take(s step) {
+	w.last = s.op
 	switch s.op {
 	case opJoin:
 		w.join(kind(s.arg))
