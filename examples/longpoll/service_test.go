@@ -144,6 +144,18 @@ func TestAnswerIsWhatEncodingJSONWouldWrite(t *testing.T) {
 	assert.Equal(t, `{"version":1,"value":"\u003ca \u0026 b\u003e\u2028\u0000\"%d\\"}`+"\n", string(answer))
 }
 
+// A mutedContext has ended, but only its Done says so.
+type mutedContext struct{ context.Context }
+
+func (mutedContext) Err() error { return nil }
+
+func TestContextThatEndsWithNoCauseIsNoAnswer(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	_, err := newStore().newerThan(mutedContext{ctx}, 0)
+	assert.Equal(t, context.Canceled, err)
+}
+
 // lockWatcher is a ResponseWriter that calls check on every write.
 type lockWatcher struct {
 	*httptest.ResponseRecorder

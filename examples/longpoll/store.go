@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/json"
@@ -42,8 +43,8 @@ func (s *store) put(value string) uint64 {
 func (s *store) newerThan(ctx context.Context, after uint64) ([]byte, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.changed.WaitFor(ctx, func() bool { return s.version > after }) != nil {
-		return nil, context.Cause(ctx)
+	if err := s.changed.WaitFor(ctx, func() bool { return s.version > after }); err != nil {
+		return nil, cmp.Or(context.Cause(ctx), err) // a framework's context may give no cause
 	}
 	return s.answer, nil
 }
