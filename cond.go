@@ -59,6 +59,10 @@ func (c *Cond) Wait() {
 // That waiter reports success even if its context or time runs out before it
 // gets to run.
 //
+// Signal does not look at conditions. One for each unit added can stand in for a
+// [Cond.Broadcast] if every waiter wants one unit, any will do, and it takes one
+// whenever it wakes to find one. Otherwise the wrong waiter may get it.
+//
 // The caller may hold c.L or not. Signal neither touches c.L nor waits for the
 // goroutine that it wakes.
 func (c *Cond) Signal() {
@@ -70,7 +74,7 @@ func (c *Cond) Signal() {
 
 // SignalN notifies the n waiters that have been in line longest, or all of them
 // if there are fewer, and returns how many it notified. If n <= 0 it does
-// nothing. For each of them it counts as one [Cond.Signal].
+// nothing. For each of them it counts as one [Cond.Signal], and is safe when that is.
 //
 // The caller may hold c.L or not.
 func (c *Cond) SignalN(n int) int {
@@ -94,7 +98,8 @@ func (c *Cond) Broadcast() {
 
 // Waiters returns the number of waiters and tickets in line: those that have
 // been neither notified nor expired. The number may be out of date as soon as it
-// is returned, so it suits metrics and tests. The caller may hold c.L or not.
+// is returned, and leaves out those that are woken and about to wait again. So it
+// suits metrics and tests, not a cap on the line. The caller may hold c.L or not.
 func (c *Cond) Waiters() int {
 	c.checkCopy()
 	return c.list.len()

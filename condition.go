@@ -17,12 +17,12 @@ import "context"
 // joins the line again at the back. It holds c.L on return, as
 // [Cond.WaitContext] does.
 //
-// A nil result may have used up a Signal, even if ctx is done by then. To return
-// because of ctx.Err() after it leaves the item unused while other waiters sleep.
+// A nil result may have used up a Signal or SignalReady, even if ctx is done by then.
+// To return because of ctx.Err() after it leaves the item unused while others sleep.
 // If cancellation must win over a true condition, do one of these:
 //
 //   - Check ctx.Err() before the wait, and not after.
-//   - Call [Cond.Signal] before leaving, to pass the wake-up on.
+//   - Call [Cond.BroadcastReady] before leaving, to offer the item to the rest.
 //   - Use [Cond.WaitClaim], with a claim that is false once ctx is done.
 //
 // A ready that captures variables is allocated on each call, even if it is already
@@ -30,7 +30,7 @@ import "context"
 //
 // [Cond.BroadcastReady] and [Cond.SignalReady] also call ready, from another
 // goroutine, though never after WaitFor has returned. So ready must be quick and
-// free of side effects. It must not block or call a method of c or its tickets:
+// free of side effects. It must not block, or call a method of any Cond or Ticket:
 // that can deadlock.
 //
 // WaitFor panics if ctx or ready is nil.
@@ -73,12 +73,16 @@ func (c *Cond) WaitFor(ctx context.Context, ready func() bool) error {
 // called again after that. Otherwise it returns ctx.Err(), and nothing was taken.
 // It holds c.L on return, as [Cond.WaitContext] does.
 //
-// To let cancellation win, have claim return false once ctx is done. That strands
-// nobody: a Signal that wakes the waiter too late to be used goes to the next.
+// A claim that succeeds has changed the state. If that can make another waiter's
+// condition true, call BroadcastReady after WaitClaim returns.
+//
+// To let cancellation win, have claim return false once ctx is done: a Signal that
+// wakes the waiter too late to be used then goes to the next. That holds for ctx
+// itself, and not for a parent of it, which ends first.
 //
 // Like the condition of [Cond.WaitFor], claim runs with c.L held and never after
-// the return. It must be quick, and must not block or call a method of c or its
-// tickets.
+// the return. It must be quick, and must not block, or call a method of any Cond
+// or Ticket.
 //
 // WaitClaim panics if ctx or claim is nil.
 func (c *Cond) WaitClaim(ctx context.Context, claim func() bool) error {
@@ -106,13 +110,14 @@ func (c *Cond) WaitClaim(ctx context.Context, claim func() bool) error {
 // back to sleep. It calls the function of each waiter in [Cond.WaitFor] or
 // [Cond.WaitClaim], oldest first and in the caller's goroutine. Those for which it
 // returns false keep their places. Every other waiter and [Ticket] is notified, and
-// BroadcastReady returns how many.
+// BroadcastReady returns how many. It is safe after any change, and costs a call for
+// each such waiter in line.
 //
 // The caller must hold c.L, or the write lock if c.L is the read side of a
 // [sync.RWMutex], because those functions use what it guards.
 //
 // If one of them panics, the panic reaches the caller. Those notified before it
-// wake; its own waiter and those behind stay in line.
+// wake. Its own waiter and those behind stay in line, so the next call runs it again.
 func (c *Cond) BroadcastReady() int {
 	c.checkCopy()
 	if c.list.len() == 0 {
@@ -124,7 +129,11 @@ func (c *Cond) BroadcastReady() int {
 
 // SignalReady is a [Cond.BroadcastReady] that stops at the first condition or claim
 // that is true, and reports whether there was one. For that waiter it counts as a
-// [Cond.Signal]. Use it after releasing one unit, and BroadcastReady after more.
+// [Cond.Signal]. It costs a call for each waiter that it passes.
+//
+// One for each unit added can stand in for BroadcastReady if Signal could, or if every
+// waiter is a claim that takes the units it waits for. Otherwise it may stop at a
+// waiter that leaves the unit, such as one that only watches.
 //
 // It cannot tell whether a waiter or ticket with no condition is ready, so it
 // notifies those that it passes, as a broadcast would, and goes on.

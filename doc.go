@@ -18,6 +18,11 @@
 //
 // Every wait returns with the lock held, whether or not it was notified.
 //
+// One rule leaves no waiter asleep while its condition is true: after every change
+// to the state, call [Cond.BroadcastReady] or [Cond.Broadcast]. Taking is a change
+// too, and so is a claim that succeeded. Signal, SignalN and SignalReady save work,
+// and each says when it is safe.
+//
 // Inside a [testing/synctest] bubble, waits block durably and time out on the
 // bubble's clock, provided that a cancellable context is made, and a ticket
 // stopped, in the bubble that uses it.

@@ -52,7 +52,7 @@ func ExampleCond_WaitContext() {
 		mu.Lock()
 		defer mu.Unlock()
 		queue = append(queue, "job")
-		nonEmpty.Signal()
+		nonEmpty.Signal() // enough, as every waiter takes any one job
 	}()
 	fmt.Println(pop(context.Background()))
 
@@ -149,7 +149,7 @@ func ExampleCond_BroadcastReady() {
 	// length 35 wakes 1
 }
 
-// A batch of jobs wakes one worker for each job, and no more.
+// Any worker takes any one job, so a batch need wake only one for each job.
 func ExampleCond_SignalN() {
 	var mu sync.Mutex
 	nonEmpty := ctxcond.NewCond(&mu)
@@ -210,7 +210,7 @@ func ExampleTicket() {
 		mu.Lock()
 		defer mu.Unlock()
 		queue = append(queue, "job")
-		nonEmpty.Signal()
+		nonEmpty.Signal() // enough, as every waiter takes any one job
 	}()
 	quit := make(chan struct{})
 	fmt.Println(pop(quit))
@@ -236,7 +236,8 @@ func ExampleTicket_Stop() {
 }
 
 // A weighted budget: each job takes some bytes and gives them back. A release can
-// make room for several jobs, so it calls BroadcastReady.
+// make room for several jobs, so it serves them until nothing is left or none fits.
+// Taking bytes helps no other job, so needs no notification.
 func ExampleCond_WaitClaim() {
 	var mu sync.Mutex
 	released := ctxcond.NewCond(&mu)
@@ -257,7 +258,8 @@ func ExampleCond_WaitClaim() {
 		mu.Lock()
 		defer mu.Unlock()
 		free += bytes
-		released.BroadcastReady()
+		for free > 0 && released.SignalReady() {
+		}
 	}
 
 	fmt.Println("80 bytes:", acquire(context.Background(), 80))
@@ -273,7 +275,8 @@ func ExampleCond_WaitClaim() {
 }
 
 // Each seat that comes free goes to the guest who has waited longest. It is theirs
-// before the lock is released, so no newcomer can take it.
+// before the lock is released, so no newcomer can take it. Every waiter is a claim,
+// so one SignalReady for each seat is enough.
 func ExampleCond_SignalReady() {
 	var mu sync.Mutex
 	freed := ctxcond.NewCond(&mu)

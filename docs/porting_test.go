@@ -10,11 +10,18 @@ import (
 	"github.com/stretchr/testify/assert"
 )
 
-// A stock is taken from in each of the ways that porting.md shows. Those methods are
-// called with c.L held.
+// A stock is taken from in each of the ways that the manual shows. The methods in
+// this file are called with c.L held.
 type stock struct {
-	c     *ctxcond.Cond
-	items int
+	mu       *sync.Mutex // what c.L locks
+	c        *ctxcond.Cond
+	items    int
+	smallest int // no waiter wants fewer items
+}
+
+func newStock() *stock {
+	mu := new(sync.Mutex)
+	return &stock{mu: mu, c: ctxcond.NewCond(mu), smallest: 1}
 }
 
 func (s *stock) inStock() bool { return s.items > 0 }
@@ -54,7 +61,7 @@ func (s *stock) takeOrPassOn(ctx context.Context) error {
 		return err
 	}
 	if err := ctx.Err(); err != nil {
-		s.c.Signal()
+		s.c.BroadcastReady()
 		return err
 	}
 	s.items--
@@ -84,7 +91,7 @@ func TestOnlyTheWrongPortStrandsAWaiter(t *testing.T) {
 		"claim":       {(*stock).takeByClaim, []string{"second"}, true},
 	} {
 		synctest.Test(t, func(t *testing.T) {
-			s := &stock{c: ctxcond.NewCond(new(sync.Mutex))}
+			s := newStock()
 			first, cancel := context.WithCancel(t.Context())
 			var served []string
 			for i, ctx := range []context.Context{first, t.Context()} {

@@ -2,6 +2,7 @@ package docs
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"os"
@@ -49,6 +50,8 @@ func TestEitherContextEndsTheWaitWithItsOwnCause(t *testing.T) {
 	}
 }
 
+var errFailed = errors.New("failed")
+
 func waitOrFail(c *ctxcond.Cond, ready func() bool, poll <-chan time.Time, failed <-chan error) (err error) {
 	for err == nil && !ready() {
 		ticket := c.NewTicket()
@@ -57,6 +60,7 @@ func waitOrFail(c *ctxcond.Cond, ready func() bool, poll <-chan time.Time, faile
 		case <-ticket.C:
 		case <-poll:
 		case err = <-failed:
+			err = cmp.Or(err, errFailed) // a closed channel gives nil
 		}
 		ticket.Stop() // on every turn: not deferred
 		c.L.Lock()
@@ -91,6 +95,18 @@ func TestTicketLoopHoldsLAtEachCheckAndLeavesNoStaleTicket(t *testing.T) {
 		})
 	}
 }
+
+func TestTicketLoopEndsWhenFailedIsClosed(t *testing.T) {
+	failed, checks := make(chan error), 0
+	close(failed)
+	assert.Equal(t, errFailed, waitOrFail(ctxcond.NewCond(onUnlock(nothing)), func() bool {
+		checks++
+		return checks > 100 // ends a spin
+	}, nil, failed))
+	assert.Equal(t, 1, checks)
+}
+
+func nothing() {}
 
 func TestTicketLoopThatFailsAsItIsSignalledUsesTheSignalOrPassesItOn(t *testing.T) {
 	for range 50 { // a select with two ready cases picks at random

@@ -35,13 +35,17 @@ func (j *Job) Finish(result string) {
 	j.finished.Broadcast()
 }
 
+func (j *Job) Result(ctx context.Context) (string, error) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	err := j.finished.WaitFor(ctx, func() bool { return j.done })
+	return j.result, err
+}
+
 func (j *Job) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	ctx, cancel := context.WithTimeout(r.Context(), 30*time.Second)
 	defer cancel()
-	j.mu.Lock()
-	err := j.finished.WaitFor(ctx, func() bool { return j.done })
-	result := j.result
-	j.mu.Unlock()
+	result, err := j.Result(ctx)
 	if err != nil { // timed out, or the client left
 		w.WriteHeader(http.StatusNoContent)
 		return
@@ -59,6 +63,13 @@ func TestJobAnswersWithItsResultOr204(t *testing.T) {
 			assert.Equal(t, want, fmt.Sprint(response.Code, " ", response.Body))
 		}
 	})
+}
+
+func TestJobThatPanicsUnderItsLockReleasesIt(t *testing.T) {
+	j := NewJob()
+	j.finished.L = nil // makes WaitFor panic, as a faulty condition would
+	assert.Panics(t, func() { j.ServeHTTP(httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/", nil)) })
+	assert.True(t, j.mu.TryLock())
 }
 
 func TestTimeoutRestartsInALoopAndADeadlineDoesNot(t *testing.T) {
