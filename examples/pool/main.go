@@ -1,6 +1,6 @@
 // Pool shares a bounded pool of TCP connections among HTTP handlers, in order of
-// arrival. A request that runs out of time, at whatever stage, is answered 503 with
-// Retry-After. 502 means that the backend failed on a new connection.
+// arrival. A request that runs out of time, in line or on the backend, is answered 503
+// with Retry-After. 502 means that the backend failed on a new connection.
 //
 // The command sends five requests at once through two connections to a slow
 // loopback backend, prints each answer and exits.
@@ -26,9 +26,9 @@ func main() {
 	}
 	defer backend.Close()
 	p := newPool(backend.Addr().String(), 2)
-	defer p.close()
 	server := httptest.NewServer(handler(p, 600*time.Millisecond))
 	defer server.Close()
+	defer p.close() // first, or the server would wait for any handler that is stuck
 
 	var requests errgroup.Group
 	start := time.Now()

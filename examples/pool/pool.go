@@ -11,9 +11,13 @@ import (
 	"github.com/ctxcond/ctxcond"
 )
 
-// backendLimit bounds the use of a slot, dialling included. It is apart from the
-// wait for the slot, which may have used all of its own time or been given none.
-const backendLimit = time.Minute
+const (
+	// backendLimit bounds the use of a slot, dialling included. It is apart from the
+	// wait for the slot, which may have used all of its own time or been given none.
+	backendLimit = time.Minute
+	// closeGrace is how long calls that have begun may go on after close.
+	closeGrace = 500 * time.Millisecond
+)
 
 var (
 	errExhausted = errors.New("no connection came free in time")
@@ -23,10 +27,12 @@ var (
 
 // A pool lends out a bounded number of connections, first come, first served.
 type pool struct {
-	dial func(context.Context) (net.Conn, error)
+	dial      func(context.Context) (net.Conn, error)
+	calls     context.Context // the parent of every call's context
+	interrupt context.CancelCauseFunc
 
-	mu     sync.Mutex
-	freed  *ctxcond.Cond // one SignalReady for each slot that comes back
+	mu     sync.Mutex    // never held across a Close, which can block
+	freed  *ctxcond.Cond // every waiter claims one slot, so each needs one SignalReady
 	free   []net.Conn    // slots that are not lent; nil is a slot yet to be dialled
 	closed bool
 }
@@ -34,6 +40,7 @@ type pool struct {
 func newPool(address string, size int) *pool {
 	p := &pool{free: make([]net.Conn, size)}
 	p.dial = func(ctx context.Context) (net.Conn, error) { return new(net.Dialer).DialContext(ctx, "tcp", address) }
+	p.calls, p.interrupt = context.WithCancelCause(context.Background())
 	p.freed = ctxcond.NewCond(&p.mu)
 	return p
 }
@@ -41,6 +48,9 @@ func newPool(address string, size int) *pool {
 // use waits up to wait for a slot, and runs call on its connection. The backend may
 // have closed a connection while it was idle, so if call fails on a used one it is
 // run again on a new one. It must be safe to repeat.
+//
+// ctx ends only the wait. To interrupt the call would cost a healthy connection, and
+// under overload most callers leave in mid-call.
 func (p *pool) use(ctx context.Context, wait time.Duration, call func(net.Conn) error) error {
 	conn, err := p.acquire(ctx, wait)
 	if err != nil {
@@ -48,7 +58,7 @@ func (p *pool) use(ctx context.Context, wait time.Duration, call func(net.Conn) 
 	}
 	var fit net.Conn // stays nil unless call succeeds
 	defer func() { p.release(fit) }()
-	ctx, cancel := context.WithTimeout(ctx, backendLimit)
+	ctx, cancel := context.WithTimeout(p.calls, backendLimit)
 	defer cancel()
 
 	if conn != nil {
@@ -100,18 +110,20 @@ func (p *pool) acquire(ctx context.Context, wait time.Duration) (conn net.Conn, 
 	defer cancel()
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	claim := func() bool {
+	take := func() bool {
 		switch last := len(p.free) - 1; {
 		case p.closed:
 			err = errClosed
-		case last < 0 || ctx.Err() != nil: // a caller that has gone leaves the slot to the next
+		case last < 0:
 			return false
 		default:
 			conn, p.free = p.free[last], p.free[:last]
 		}
 		return true
 	}
-	if p.freed.WaitClaim(waiting, claim) != nil {
+	// Nobody is waiting for a slot that is free, so even a cancelled caller gets it: it
+	// may only have half-closed. Once in line, it leaves the slot to the next.
+	if !take() && p.freed.WaitClaim(waiting, func() bool { return ctx.Err() == nil && take() }) != nil {
 		return nil, context.Cause(waiting)
 	}
 	return conn, err
@@ -119,26 +131,35 @@ func (p *pool) acquire(ctx context.Context, wait time.Duration) (conn net.Conn, 
 
 // release gives back a slot, with a connection that is fit for reuse or with nil.
 func (p *pool) release(conn net.Conn) {
+	if !p.keep(conn) && conn != nil {
+		conn.Close()
+	}
+}
+
+func (p *pool) keep(conn net.Conn) (kept bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if !p.closed {
 		p.free = append(p.free, conn)
 		p.freed.SignalReady()
-	} else if conn != nil {
-		conn.Close()
 	}
+	return !p.closed
 }
 
-// close fails all waiters and closes the free connections. Those on loan are
-// closed when they come back.
+// close fails all waiters and closes the free connections. Those on loan are closed
+// when they come back, or after closeGrace. Give it to Server.RegisterOnShutdown.
 func (p *pool) close() {
 	p.mu.Lock()
-	defer p.mu.Unlock()
-	for _, conn := range p.free {
+	free := p.free
+	p.free, p.closed = nil, true
+	p.mu.Unlock()
+	p.freed.Broadcast()
+	time.AfterFunc(closeGrace, func() { p.interrupt(errClosed) })
+	var closing sync.WaitGroup
+	for _, conn := range free {
 		if conn != nil {
-			conn.Close()
+			closing.Go(func() { conn.Close() })
 		}
 	}
-	p.free, p.closed = nil, true
-	p.freed.Broadcast()
+	closing.Wait()
 }

@@ -79,25 +79,6 @@ func TestDisconnectedClientLeavesTheLine(t *testing.T) {
 	awaitWaiters(t, p, 0)
 }
 
-func TestCloseReleasesAllWaitersAndClosesEveryConnection(t *testing.T) {
-	p, conns := startPool(t, 1)
-	server := startServer(t, p, never)
-	var requests sync.WaitGroup
-	for range 10 {
-		requests.Go(func() { assert.Contains(t, answerFrom(t, server), "503 Service Unavailable: pool is closed") })
-	}
-	awaitWaiters(t, p, 10)
-	p.close()
-	requests.Wait()
-	p.release(conns[0])
-	assert.ErrorIs(t, ping(conns[0]), net.ErrClosed)
-
-	p, conns = startPool(t, 1)
-	p.release(conns[0])
-	p.close()
-	assert.ErrorIs(t, ping(conns[0]), net.ErrClosed)
-}
-
 func TestFailedDialGivesItsSlotBack(t *testing.T) {
 	p := newPool("127.0.0.1:-1", 1)
 	assert.Regexp(t, "^502 .*invalid port", answerFrom(t, startServer(t, p, never)))

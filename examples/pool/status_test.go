@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"io"
 	"net"
 	"net/http"
@@ -30,6 +31,15 @@ func inMemoryPool(t *testing.T, size int, serve func(far net.Conn)) *pool {
 	}
 	t.Cleanup(p.close)
 	return p
+}
+
+// serve runs server for both protocols, until the test ends.
+func serve(t *testing.T, network *testnet.Network, server *http.Server) {
+	server.Protocols = new(http.Protocols)
+	server.Protocols.SetHTTP1(true)
+	server.Protocols.SetUnencryptedHTTP2(true)
+	network.Serve(server)
+	t.Cleanup(func() { server.Close() })
 }
 
 func healthy(far net.Conn) { echo(far, func() {}) }
@@ -102,57 +112,78 @@ func TestBackendThatFailsOnANewConnectionGets502AfterOneTry(t *testing.T) {
 	})
 }
 
-func TestRunningOutOfTimeAtAnyStageIs503WithRetryAfter(t *testing.T) {
-	stages := map[string]func(*testing.T) *pool{
-		"in line":             func(t *testing.T) *pool { return inMemoryPool(t, 0, healthy) },
-		"on a new connection": func(t *testing.T) *pool { return inMemoryPool(t, 1, silent) },
-		"on a used connection": func(t *testing.T) *pool {
-			p := inMemoryPool(t, 1, silent)
-			p.free[0], _ = p.dial(t.Context())
-			return p
-		},
-		"dialling": func(t *testing.T) *pool {
-			p := newPool("", 1)
-			p.dial = func(ctx context.Context) (net.Conn, error) { <-ctx.Done(); return nil, ctx.Err() }
-			return p
-		},
+// net/http may cancel before the handler reaches the pool or after, so this waits for the worse.
+func TestHalfClosedClientGets200FromAnIdlePool(t *testing.T) {
+	p, _ := startPool(t, 1)
+	p.release(nil)
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		<-r.Context().Done()
+		handler(p, never)(w, r)
+	}))
+	defer server.Close()
+	for _, request := range []string{
+		"GET / HTTP/1.0\r\n\r\n", // on a new connection, and the rest on a used one
+		"GET / HTTP/1.0\r\n\r\n",
+		"GET / HTTP/1.1\r\nHost: test\r\n\r\n",
+	} {
+		response := testnet.HalfClose(t, server.Listener.Addr().String(), request)
+		assert.Equal(t, http.StatusOK, response.StatusCode, request)
 	}
-	for stage, setUp := range stages {
-		for _, ending := range []string{"the pool's limit", "the request's deadline", "a cancellation"} {
-			t.Run(stage+" by "+ending, func(t *testing.T) {
+}
+
+// hungPools never finish a call, each for another reason.
+var hungPools = map[string]func(*testing.T) *pool{
+	"on a new connection": func(t *testing.T) *pool { return inMemoryPool(t, 1, silent) },
+	"on a used connection": func(t *testing.T) *pool {
+		p := inMemoryPool(t, 1, silent)
+		p.free[0], _ = p.dial(t.Context())
+		return p
+	},
+	"dialling": func(t *testing.T) *pool {
+		p := newPool("", 1)
+		p.dial = func(ctx context.Context) (net.Conn, error) { <-ctx.Done(); return nil, ctx.Err() }
+		return p
+	},
+}
+
+func TestHungBackendCostsItsLimitAndGets503WhetherOrNotTheCallerStays(t *testing.T) {
+	for stage, setUp := range hungPools {
+		for _, patience := range []time.Duration{time.Second, never} {
+			t.Run(fmt.Sprint(stage, ", patience ", patience), func(t *testing.T) {
 				synctest.Test(t, func(t *testing.T) {
-					deadline, want := never, time.Second
-					ctx, cancel := context.WithCancel(t.Context())
+					ctx, cancel := context.WithTimeout(t.Context(), patience)
 					defer cancel()
-					switch ending {
-					case "the pool's limit":
-						want = backendLimit
-					case "the request's deadline":
-						deadline = want
-					default:
-						time.AfterFunc(want, cancel)
-					}
-					limited, stop := context.WithTimeout(ctx, deadline)
-					defer stop()
 					p, start := setUp(t), time.Now()
-					slots := len(p.free)
-					assertUnavailable(t, ask(limited, p, backendLimit, nil))
-					assert.Equal(t, want, time.Since(start))
-					assert.Equal(t, make([]net.Conn, slots), p.free, "the slot comes back, without its connection")
+					assertUnavailable(t, ask(ctx, p, never, nil))
+					assert.Equal(t, backendLimit, time.Since(start))
+					assert.Equal(t, []net.Conn{nil}, p.free, "the slot comes back, without its connection")
 				})
 			})
 		}
 	}
-	assertUnavailable(t, ask(t.Context(), newPool("", 1), never, iotest.ErrReader(os.ErrDeadlineExceeded)))
+}
+
+func TestRunningOutOfTimeBeforeTheCallIs503WithRetryAfter(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p, start := inMemoryPool(t, 0, healthy), time.Now()
+		assertUnavailable(t, ask(t.Context(), p, time.Second, nil))
+
+		limited, stop := context.WithTimeout(t.Context(), time.Second)
+		defer stop()
+		assertUnavailable(t, ask(limited, p, never, nil))
+
+		cancelled, cancel := context.WithCancel(t.Context())
+		time.AfterFunc(time.Second, cancel)
+		assertUnavailable(t, ask(cancelled, p, never, nil))
+
+		assertUnavailable(t, ask(t.Context(), p, never, iotest.ErrReader(os.ErrDeadlineExceeded)))
+		assert.Equal(t, 3*time.Second, time.Since(start))
+	})
 }
 
 func TestAnswerOutlastsTheServersWriteTimeout(t *testing.T) {
 	testnet.InBubble(t, func(t *testing.T, network *testnet.Network) {
-		server := &http.Server{Handler: handler(newPool("", 0), time.Minute), WriteTimeout: time.Second, Protocols: new(http.Protocols)}
-		server.Protocols.SetHTTP1(true)
-		server.Protocols.SetUnencryptedHTTP2(true)
-		network.Serve(server)
-		defer server.Close()
+		serve(t, network, &http.Server{Handler: handler(newPool("", 0), time.Minute), WriteTimeout: time.Second})
 		response, err := network.Client.Get("http://pool")
 		require.NoError(t, err)
 		defer response.Body.Close()
