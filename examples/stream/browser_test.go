@@ -21,6 +21,7 @@ type site struct {
 	t      *testing.T
 	server *http.Server
 	feed   *feed
+	query  string // sent with every request
 }
 
 func eachSite(t *testing.T, heartbeat time.Duration, test func(*testing.T, *site)) {
@@ -36,7 +37,7 @@ func eachSite(t *testing.T, heartbeat time.Duration, test func(*testing.T, *site
 }
 
 func (s *site) open(ctx context.Context, method, lastEventID, body string) *http.Response {
-	request, err := http.NewRequestWithContext(ctx, method, "http://site", strings.NewReader(body))
+	request, err := http.NewRequestWithContext(ctx, method, "http://site?"+s.query, strings.NewReader(body))
 	require.NoError(s.t, err)
 	if lastEventID != "" {
 		request.Header.Set("Last-Event-ID", lastEventID)

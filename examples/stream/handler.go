@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,16 +10,19 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 )
 
-// A client is dropped if its connection takes no writeChunk within writeLimit.
+// A client is dropped if one write of writeChunk blocks for writeLimit. Linux resumes a
+// write only when a third of the socket's buffer is free, so an HTTP/1 client that is
+// behind must read about 1.5 MiB in each writeLimit.
 const (
 	writeLimit = time.Minute
 	writeChunk = 16 << 10
 )
 
-// handler streams f's events from now on, or from after the Last-Event-ID header.
+// handler streams f's events from now on, or from after the request's last event id.
 //
 // A browser takes its last event id from each block that it has read to the end,
 // even one with no data, and the specification starts each connection with none. So
@@ -26,17 +30,16 @@ const (
 // connection drops, the id accounts for just what the client has been told.
 func handler(f *feed, heartbeat time.Duration) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		seen, notice, err := resume(f, r.Header.Get("Last-Event-ID"))
-		if err == nil { // net/http notices a disconnect only once the body has been read
-			_, err = io.Copy(io.Discard, http.MaxBytesReader(w, r.Body, 1<<20))
-		}
+		seen, notice := resume(f, lastEventID(r))
+		// net/http notices a disconnect only once the body has been read.
+		_, err := io.Copy(io.Discard, http.MaxBytesReader(w, r.Body, 1<<20))
 		if err != nil {
 			http.Error(w, err.Error(), http.StatusBadRequest)
 			return
 		}
 		w.Header().Set("Content-Type", "text/event-stream")
-		w.Header().Set("Cache-Control", "no-store")
-		w.Header().Set("X-Accel-Buffering", "no") // or nginx holds events back
+		w.Header().Set("Cache-Control", "no-store, no-transform") // or a compressing proxy holds events back
+		w.Header().Set("X-Accel-Buffering", "no")                 // and so does nginx
 		if r.Method == http.MethodHead {
 			return
 		}
@@ -49,27 +52,37 @@ func handler(f *feed, heartbeat time.Duration) http.HandlerFunc {
 	}
 }
 
+// lastEventID prefers the header, which a browser adds to the URL that it first opened.
+func lastEventID(r *http.Request) string {
+	// Query drops a value that it cannot decode, but that is still some other run's id.
+	_, rest, _ := strings.Cut("&"+r.URL.RawQuery, "&lastEventId=")
+	undecoded, _, _ := strings.Cut(rest, "&")
+	return cmp.Or(r.Header.Get("Last-Event-ID"), r.URL.Query().Get("lastEventId"), undecoded)
+}
+
 // resume returns the id after which a client's stream starts, and any fields that
-// the client must get together with that id.
-func resume(f *feed, lastEventID string) (seen uint64, notice string, err error) {
+// the client must get together with that id. It refuses no id, as any status but 200
+// ends an EventSource for good.
+func resume(f *feed, lastEventID string) (seen uint64, notice string) {
 	if lastEventID == "" {
-		return f.latestID(), "", nil
+		return f.latestID(), ""
 	}
-	seen, err = strconv.ParseUint(lastEventID, 10, 64)
-	if err != nil {
-		return 0, "", fmt.Errorf("Last-Event-ID: %q is not an event number", lastEventID)
+	seen, err := strconv.ParseUint(lastEventID, 10, 64)
+	if err != nil || seen < f.epoch || seen > f.latestID() {
+		return f.epoch, "event: reset\ndata: the server has restarted\n"
 	}
-	if seen < f.epoch || seen > f.latestID() {
-		return f.epoch, "event: reset\ndata: the server has restarted\n", nil
-	}
-	return seen, "", nil
+	return seen, ""
 }
 
 // follow sends the events after seen, until ctx is done or a write fails.
 func follow(ctx context.Context, w http.ResponseWriter, f *feed, seen uint64, heartbeat time.Duration) {
+	// net/http cancels, with no cause, for a client that has only half-closed. It is still
+	// owed what was ready. If it has really gone, a write will fail.
+	ready := f.latestID()
+	owed := func() bool { return seen < ready && context.Cause(ctx) == context.Canceled }
 	beat := time.NewTicker(heartbeat)
 	defer beat.Stop()
-	for err := error(nil); err == nil && ctx.Err() == nil; {
+	for err := error(nil); err == nil && (ctx.Err() == nil || owed()); {
 		e, ticket := f.after(seen)
 		if ticket == nil {
 			seen, err = e.id, sendEvent(w, e, seen)
@@ -96,7 +109,7 @@ func sendEvent(w http.ResponseWriter, e event, seen uint64) error {
 	return send(w, e.encoded)
 }
 
-// send renews the limit for each chunk, so that it does not drop a slow reader.
+// send renews the limit for each chunk, so that a block's size does not count against it.
 func send(w http.ResponseWriter, block []byte) error {
 	for chunk := range slices.Chunk(block, writeChunk) {
 		allow(w, writeLimit)

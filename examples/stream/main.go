@@ -2,12 +2,14 @@
 // heartbeat ticker and the request's context.
 //
 // A new client starts at the present, once it has read the stream's first block.
-// From then on, wherever its connection drops, a client that reconnects with
-// Last-Event-ID as a browser does gets every kept event once and in order. Two
-// named events tell it of a gap:
+// From then on, wherever its connection drops, a client that reconnects with its last
+// id, in the Last-Event-ID header or else the lastEventId parameter, gets every kept
+// event once and in order. Two named events tell it of a gap:
 //
 //	missed  it fell too far behind; the data is the number of events lost
 //	reset   its id is not from this run of the server, whose events follow
+//
+// docs/event-streams.md has the JavaScript for a browser.
 //
 // The command connects one client over loopback, publishes three events, prints
 // the stream as it arrives and exits.

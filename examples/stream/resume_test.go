@@ -2,8 +2,7 @@ package main
 
 import (
 	"fmt"
-	"io"
-	"net/http"
+	"net/url"
 	"slices"
 	"testing"
 	"time"
@@ -93,24 +92,41 @@ func TestHeartbeatsAndASecondRestartLoseNothing(t *testing.T) {
 	})
 }
 
-// A server whose ids count from 1 has no epoch, so is never this run.
-func TestSmallBareNumberIsAcceptedAsAnIDOfAnotherRun(t *testing.T) {
+func TestAnyIDButThisRunsGetsAResetAndTheKeptEventsAndNothingElse(t *testing.T) {
 	eachSite(t, time.Hour, func(t *testing.T, s *site) {
-		want := append([]string{reset}, s.publish("kept", 3)...)
-		for _, id := range []string{"0", "2", "99", "18446744073709551615"} {
-			b := browser{lastEventID: id}
-			b.catchUp(s)
-			assert.Equal(t, want, b.events, id)
+		want, b := append([]string{reset}, s.publish("kept", 3)...), browser{lastEventID: "none"}
+		stream := s.record(b.lastEventID, nothing)
+		b.read(stream)
+		require.Equal(t, want, b.events)
+
+		for _, id := range []string{
+			"1700000000000-0", "0", "2", "-1", "1e3", "é", "18446744073709551615", "18446744073709551616",
+			fmt.Sprint(s.feed.epoch - 1), fmt.Sprint(s.feed.epoch + 4), fmt.Sprint(s.feed.epoch, " data: forged"),
+		} {
+			s.query = ""
+			assert.Equal(t, stream, s.record(id, nothing), "header %q", id)
+			s.query = "lastEventId=" + url.QueryEscape(id)
+			assert.Equal(t, stream, s.record("", nothing), s.query)
+		}
+		for _, raw := range []string{fmt.Sprint(s.feed.epoch, "%0A%0Adata:forged%0A%0A"), "%0D", "%00", "%zz", "a;b"} {
+			s.query = "other=1&lastEventId=" + raw
+			assert.Equal(t, stream, s.record("", nothing), s.query)
 		}
 	})
 }
 
-func TestMalformedLastEventIDGets400(t *testing.T) {
+func TestParameterResumesAndTheHeaderOverridesIt(t *testing.T) {
 	eachSite(t, time.Hour, func(t *testing.T, s *site) {
-		response := s.open(t.Context(), http.MethodGet, "-1", "")
-		assert.Equal(t, http.StatusBadRequest, response.StatusCode)
-		body, err := io.ReadAll(response.Body)
-		require.NoError(t, err)
-		assert.Contains(t, string(body), "Last-Event-ID")
+		var b browser
+		s.publish("seen", 2)
+		s.query = fmt.Sprint("lastEventId=", s.feed.latestID())
+		var want []string
+		for _, name := range []string{"by parameter", "by header"} { // as an EventSource opens, then reconnects
+			want = append(want, s.publish(name, 2)...)
+			b.catchUp(s)
+		}
+		s.query = "lastEventId="
+		b.read(s.record("", nothing))
+		assert.Equal(t, want, b.events)
 	})
 }

@@ -7,9 +7,13 @@ import (
 	"time"
 )
 
+// shutdownGrace is how long a stream that is stuck in a write, or is catching up a
+// half-closed client, may delay Shutdown. To cut it off loses nothing: it can resume.
+const shutdownGrace = 200 * time.Millisecond
+
 // newServer returns a server for endless responses, over HTTP/1 and HTTP/2.
 func newServer(streams http.Handler) *http.Server {
-	ctx, endStreams := context.WithCancel(context.Background())
+	ctx, endStreams := context.WithCancelCause(context.Background())
 	server := &http.Server{
 		Handler:           streams,
 		BaseContext:       func(net.Listener) context.Context { return ctx },
@@ -23,6 +27,9 @@ func newServer(streams http.Handler) *http.Server {
 	server.Protocols.SetHTTP1(true)
 	server.Protocols.SetHTTP2(true)
 	server.Protocols.SetUnencryptedHTTP2(true)
-	server.RegisterOnShutdown(endStreams) // or Shutdown would wait for them for ever
+	server.RegisterOnShutdown(func() {
+		endStreams(http.ErrServerClosed) // or Shutdown would wait for them for ever
+		time.AfterFunc(shutdownGrace, func() { server.Close() })
+	})
 	return server
 }

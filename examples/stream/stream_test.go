@@ -55,66 +55,6 @@ func TestQuietStreamOutlastsTheWriteLimit(t *testing.T) {
 	})
 }
 
-func TestSlowReaderOfALargeEventOutlastsTheWriteLimit(t *testing.T) {
-	eachSite(t, time.Hour, func(t *testing.T, s *site) {
-		response := s.open(t.Context(), http.MethodGet, "", "")
-		s.feed.publish(strings.Repeat("x", 1<<20))
-		for range 100 {
-			time.Sleep(writeLimit / 4)
-			_, err := io.CopyN(io.Discard, response.Body, 10<<10)
-			require.NoError(t, err)
-		}
-		assert.Equal(t, 1, s.Running())
-	})
-}
-
-func TestClientThatDoesNotReadIsDropped(t *testing.T) {
-	for _, stalled := range []string{"response", "connection"} {
-		t.Run(stalled, func(t *testing.T) {
-			eachSite(t, time.Hour, func(t *testing.T, s *site) {
-				s.open(t.Context(), http.MethodGet, "", "")
-				if synctest.Wait(); stalled == "connection" {
-					s.Freeze()
-				}
-				s.feed.publish(strings.Repeat("x", 1<<20))
-				time.Sleep(writeLimit - 1)
-				assert.Equal(t, 1, s.Running())
-				time.Sleep(writeLimit + time.Second) // HTTP/2 grants a write that had begun a second term
-				assert.Zero(t, s.Running())
-			})
-		})
-	}
-}
-
-func TestSlowClientHoldsUpNoOneAndLearnsWhatItMissed(t *testing.T) {
-	eachSite(t, time.Hour, func(t *testing.T, s *site) {
-		const events = 2 * backlog
-		text, ctx := strings.Repeat("x", 4<<10), t.Context()
-		slow, quick := s.open(ctx, http.MethodGet, "", ""), bufio.NewScanner(s.open(ctx, http.MethodGet, "", "").Body)
-		for range events {
-			s.feed.publish(text)
-			for quick.Scan() && !strings.HasPrefix(quick.Text(), "data:") {
-			}
-			require.Equal(t, "data: "+text, quick.Text())
-		}
-
-		received, missed := uint64(0), uint64(0)
-		for lines := bufio.NewScanner(slow.Body); received+missed < events; {
-			require.True(t, lines.Scan())
-			var n uint64
-			if _, err := fmt.Sscanf(lines.Text(), "data: %d", &n); err == nil {
-				missed += n
-			} else if strings.HasPrefix(lines.Text(), "data:") {
-				received++
-			} else if _, err := fmt.Sscanf(lines.Text(), "id: %d", &n); err == nil {
-				require.Contains(t, []uint64{received + missed, received + missed + 1}, n-s.feed.epoch)
-			}
-		}
-		assert.Positive(t, missed)
-		assert.GreaterOrEqual(t, received, uint64(backlog))
-	})
-}
-
 func TestEventIsEncodedOnceHoweverManyClientsGetIt(t *testing.T) {
 	eachSite(t, time.Hour, func(t *testing.T, s *site) {
 		const clients, size = 50, 1 << 20
@@ -184,6 +124,35 @@ func TestShutdownEndsStreamsCleanly(t *testing.T) {
 		assert.NoError(t, err)
 		assert.Zero(t, time.Since(start))
 		assert.NoError(t, <-shutDown)
+	})
+}
+
+func TestShutdownCutsOffAStreamThatIsStuckInAWrite(t *testing.T) {
+	for _, stalled := range []string{"response", "connection"} {
+		t.Run(stalled, func(t *testing.T) {
+			eachSite(t, time.Hour, func(t *testing.T, s *site) {
+				s.open(t.Context(), http.MethodGet, "", "")
+				if synctest.Wait(); stalled == "connection" {
+					s.Freeze()
+				}
+				s.feed.publish(strings.Repeat("x", 1<<20))
+				require.Equal(t, 1, s.Running())
+				limited, cancel := context.WithTimeout(t.Context(), 2*shutdownGrace) // Shutdown polls
+				defer cancel()
+				assert.NoError(t, s.server.Shutdown(limited))
+				assert.Zero(t, s.Running())
+			})
+		})
+	}
+}
+
+// A compressor holds a small event back until it has enough to fill a block. A proxy
+// may use one unless the response forbids it, with no-transform: RFC 9111, 5.2.2.6.
+func TestCacheControlForbidsStoringAndCompressing(t *testing.T) {
+	eachSite(t, time.Hour, func(t *testing.T, s *site) {
+		for _, method := range []string{http.MethodGet, http.MethodHead} {
+			assert.Equal(t, "no-store, no-transform", s.open(t.Context(), method, "", "").Header.Get("Cache-Control"))
+		}
 	})
 }
 

@@ -1,0 +1,89 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/ctxcond/ctxcond/examples/internal/testnet"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+// listen runs the example's server over TCP, until the test ends.
+func listen(t *testing.T, streams http.HandlerFunc) (server *http.Server, address string) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	server = newServer(streams)
+	go server.Serve(listener)
+	t.Cleanup(func() { server.Close() })
+	return server, listener.Addr().String()
+}
+
+// resumeHalfClosed asks for all of f's events. net/http may cancel the request at any
+// point of the answer, so the handler waits for the worst: before it begins.
+func resumeHalfClosed(t *testing.T, f *feed, version string) (*http.Server, *http.Response) {
+	server, address := listen(t, func(w http.ResponseWriter, r *http.Request) {
+		<-r.Context().Done()
+		handler(f, time.Hour)(w, r)
+	})
+	return server, testnet.HalfClose(t, address, fmt.Sprintf("GET / %s\r\nHost: test\r\nLast-Event-ID: %d\r\n\r\n", version, f.epoch))
+}
+
+// largeFeed holds more than the buffers of a connection do.
+func largeFeed() *feed {
+	f, text := newFeed(), strings.Repeat("x", 128<<10)
+	for range backlog {
+		f.publish(text)
+	}
+	return f
+}
+
+func TestHalfClosedClientGetsAllThatWasReadyAndThenTheEnd(t *testing.T) {
+	for _, version := range []string{"HTTP/1.0", "HTTP/1.1"} {
+		s := site{feed: newFeed()}
+		want := s.publish("ready", 50)
+		_, response := resumeHalfClosed(t, s.feed, version)
+		stream, err := io.ReadAll(response.Body)
+		require.NoError(t, err)
+		var b browser
+		b.read(string(stream))
+		assert.Equal(t, want, b.events, version)
+	}
+}
+
+func TestHalfClosedClientIsNotOwedLaterEvents(t *testing.T) {
+	f := largeFeed()
+	_, response := resumeHalfClosed(t, f, "HTTP/1.1")
+	_, err := io.CopyN(io.Discard, response.Body, 1<<20)
+	require.NoError(t, err)
+	f.publish("later")
+	rest, err := io.ReadAll(response.Body)
+	require.NoError(t, err)
+	assert.True(t, strings.HasSuffix(string(rest), "xx\n\n"))
+}
+
+func TestShutdownDoesNotWaitForAHalfClosedClientThatDoesNotRead(t *testing.T) {
+	server, response := resumeHalfClosed(t, largeFeed(), "HTTP/1.1")
+	limited, cancel := context.WithTimeout(t.Context(), writeLimit/2)
+	defer cancel()
+	require.NoError(t, server.Shutdown(limited))
+	_, err := io.Copy(io.Discard, response.Body)
+	assert.Error(t, err, "the stream was cut short")
+}
+
+func TestClientThatLeavesWhileCatchingUpEndsItsHandlerAtOnce(t *testing.T) {
+	eachSite(t, time.Hour, func(t *testing.T, s *site) {
+		s.feed = largeFeed()
+		ctx, hangUp := context.WithCancel(t.Context())
+		s.open(ctx, http.MethodGet, fmt.Sprint(s.feed.epoch), "")
+		require.Equal(t, 1, s.Running())
+		hangUp()
+		assert.Zero(t, s.Running())
+	})
+}
