@@ -18,7 +18,9 @@ const (
 	defaultWait = 30 * time.Second
 	maxWait     = 5 * time.Minute
 
-	// A client is dropped if its connection takes no writeChunk within writeLimit.
+	// A client is dropped if one write of writeChunk blocks for writeLimit. Linux resumes a
+	// write only when a third of the socket's buffer is free, so the HTTP/1 reader of a
+	// large answer must read about 1.5 MiB in each writeLimit.
 	writeLimit = 2 * time.Minute
 	writeChunk = 32 << 10
 )
@@ -117,7 +119,7 @@ func readBody(w http.ResponseWriter, r *http.Request) (body []byte, ok bool) {
 	return body, err == nil
 }
 
-// writeJSON renews the limit for each chunk, so that it does not drop a slow reader.
+// writeJSON renews the limit for each chunk, so that an answer's size does not count against it.
 func writeJSON(w http.ResponseWriter, answer []byte) {
 	w.Header().Set("Content-Type", "application/json")
 	w.Header().Set("Content-Length", strconv.Itoa(len(answer))) // so that an answer cut short shows

@@ -12,6 +12,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/ctxcond/ctxcond/examples/internal/testnet"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
@@ -108,6 +109,22 @@ func TestHalfClosedClientIsToldWhyAndNotThatTheServerIsShuttingDown(t *testing.T
 	require.NoError(t, err)
 	assert.Regexp(t, "(?s)400 Bad Request.*the client closed its side", string(answer))
 	assert.NotContains(t, string(answer), "shutting down")
+}
+
+// net/http may cancel before the handler looks at the store or after, so this waits for the worse.
+func TestHalfClosedClientGetsAValueThatIsReady(t *testing.T) {
+	s := newStore()
+	s.put(largestValue)
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		<-r.Context().Done()
+		routes(s).ServeHTTP(w, r)
+	}))
+	defer server.Close()
+	response := testnet.HalfClose(t, server.Listener.Addr().String(), "GET /value HTTP/1.0\r\n\r\n")
+	body, err := io.ReadAll(response.Body)
+	require.NoError(t, err)
+	assert.Equal(t, http.StatusOK, response.StatusCode)
+	assert.Equal(t, string(s.answer), string(body))
 }
 
 func TestWatcherHearsFromARestartedServerOnlyIfItSendsItsEpoch(t *testing.T) {

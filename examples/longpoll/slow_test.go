@@ -80,18 +80,26 @@ func TestLargeValueIsNotCopiedForEachOf300SlowClients(t *testing.T) {
 	})
 }
 
-func TestSlowReaderGetsTheWholeValue(t *testing.T) {
-	eachSite(t, func(t *testing.T, s *site) {
-		s.put(largestValue)
-		response := <-s.park(t)
-		require.NotNil(t, response)
-		require.Greater(t, response.ContentLength, int64(maxBody))
-		for left := response.ContentLength; left > 0; time.Sleep(writeLimit / 4) {
-			n, err := io.CopyN(io.Discard, response.Body, min(left, 20<<10))
-			require.NoError(t, err)
-			left -= n
-		}
-	})
+// A buffer on the way takes nothing until it has room for much, as a socket's does. So
+// the rate that keeps a client is set by that buffer, not by writeChunk.
+func TestSlowReaderGetsTheValueOnlyIfTheBufferBeforeItRefillsWithinTheWriteLimit(t *testing.T) {
+	const buffer = maxBody / 4
+	for drainTime, whole := range map[time.Duration]bool{writeLimit - time.Second: true, writeLimit + time.Second: false} {
+		t.Run(drainTime.String(), func(t *testing.T) {
+			eachSite(t, func(t *testing.T, s *site) {
+				s.put(largestValue)
+				response := <-s.park(t)
+				require.NotNil(t, response)
+				require.Greater(t, response.ContentLength, int64(maxBody))
+				var err error
+				for left := response.ContentLength; left > 0 && err == nil; left -= buffer {
+					time.Sleep(drainTime)
+					_, err = io.CopyN(io.Discard, response.Body, min(left, buffer))
+				}
+				assert.Equal(t, whole, err == nil, "%v", err)
+			})
+		})
+	}
 }
 
 func TestClientThatDoesNotReadIsDropped(t *testing.T) {
