@@ -44,6 +44,13 @@ func workloads(shrink int) []workload {
 		return workload{fmt.Sprintf("Broadcast to %d, %s", f.waiters, state), "waiter", state == "idle" && (f.waiters == 100 || f.waiters == 10_000),
 			each([]contender{baseline, plainWait, contextWait, directWait, directContextWait}, func(c contender) sample { return f.run(c, rounds) })}
 	}
+	budgeting := func(claims, largest int) workload {
+		return workload{fmt.Sprintf("Budget, %d claims up to %d", claims, largest), "claim", false, []entry{
+			named("semaphore", func() sample { return serveLine(newSemaphoreBudget(), claims/shrink, largest) }),
+			named("SignalReady loop", func() sample { return serveLine(newClaimBudget(false), claims/shrink, largest) }),
+			named("BroadcastReady", func() sample { return serveLine(newClaimBudget(true), claims/shrink, largest) }),
+		}}
+	}
 	turns, idleCalls, loans := 100_000/shrink, 10_000_000/shrink, 64_000/shrink
 
 	all := []workload{
@@ -62,6 +69,9 @@ func workloads(shrink int) []workload {
 		all = append(all,
 			broadcasting("idle", fanOut{waiters: waiters}),
 			broadcasting("busy", fanOut{waiters: waiters, busySpins: 20 * microsecond}))
+	}
+	for _, claims := range []int{1000, 20_000} {
+		all = append(all, budgeting(claims, 1), budgeting(claims, 2))
 	}
 	return append(all, []workload{
 		{"Pool", "loan", false, each(soundSignals, func(c contender) sample { return borrow(condSlots(c), 64, loans) })},
