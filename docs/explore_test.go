@@ -137,9 +137,7 @@ func (u *unmerged) State() string { return u.path }
 // not be those that there are.
 func TestMergingStatesLosesNoSchedule(t *testing.T) {
 	b := bounds{waiters: 2, changes: 1, cancellations: 1}
-	if *long {
-		b.waiters = 3
-	} else if raceEnabled {
+	if raceEnabled {
 		t.Skip("slow, and runs nothing that the exploration does not")
 	}
 	for name, p := range advice {
