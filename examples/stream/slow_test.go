@@ -2,6 +2,7 @@ package main
 
 import (
 	"bufio"
+	"context"
 	"fmt"
 	"io"
 	"net/http"
@@ -35,7 +36,9 @@ func TestSlowReaderIsKeptOnlyIfTheBufferBeforeItRefillsWithinTheWriteLimit(t *te
 	}
 }
 
-func TestClientThatDoesNotReadIsDropped(t *testing.T) {
+// eachStuckStream runs test with a handler blocked in a write, because its client has
+// stopped reading the response or the whole connection.
+func eachStuckStream(t *testing.T, test func(*testing.T, *site)) {
 	for _, stalled := range []string{"response", "connection"} {
 		t.Run(stalled, func(t *testing.T) {
 			eachSite(t, time.Hour, func(t *testing.T, s *site) {
@@ -44,13 +47,29 @@ func TestClientThatDoesNotReadIsDropped(t *testing.T) {
 					s.Freeze()
 				}
 				s.feed.publish(strings.Repeat("x", 1<<20))
-				time.Sleep(writeLimit - 1)
-				assert.Equal(t, 1, s.Running())
-				time.Sleep(writeLimit + time.Second) // HTTP/2 grants a write that had begun a second term
-				assert.Zero(t, s.Running())
+				require.Equal(t, 1, s.Running())
+				test(t, s)
 			})
 		})
 	}
+}
+
+func TestClientThatDoesNotReadIsDropped(t *testing.T) {
+	eachStuckStream(t, func(t *testing.T, s *site) {
+		time.Sleep(writeLimit - 1)
+		assert.Equal(t, 1, s.Running())
+		time.Sleep(writeLimit + time.Second) // HTTP/2 grants a write that had begun a second term
+		assert.Zero(t, s.Running())
+	})
+}
+
+func TestShutdownCutsOffAClientThatDoesNotRead(t *testing.T) {
+	eachStuckStream(t, func(t *testing.T, s *site) {
+		limited, cancel := context.WithTimeout(t.Context(), 2*shutdownGrace) // Shutdown polls
+		defer cancel()
+		assert.NoError(t, s.server.Shutdown(limited))
+		assert.Zero(t, s.Running())
+	})
 }
 
 func TestSlowClientHoldsUpNoOneAndLearnsWhatItMissed(t *testing.T) {

@@ -13,7 +13,6 @@ import (
 	"runtime"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -125,25 +124,6 @@ func TestShutdownEndsStreamsCleanly(t *testing.T) {
 		assert.Zero(t, time.Since(start))
 		assert.NoError(t, <-shutDown)
 	})
-}
-
-func TestShutdownCutsOffAStreamThatIsStuckInAWrite(t *testing.T) {
-	for _, stalled := range []string{"response", "connection"} {
-		t.Run(stalled, func(t *testing.T) {
-			eachSite(t, time.Hour, func(t *testing.T, s *site) {
-				s.open(t.Context(), http.MethodGet, "", "")
-				if synctest.Wait(); stalled == "connection" {
-					s.Freeze()
-				}
-				s.feed.publish(strings.Repeat("x", 1<<20))
-				require.Equal(t, 1, s.Running())
-				limited, cancel := context.WithTimeout(t.Context(), 2*shutdownGrace) // Shutdown polls
-				defer cancel()
-				assert.NoError(t, s.server.Shutdown(limited))
-				assert.Zero(t, s.Running())
-			})
-		})
-	}
 }
 
 // A compressor holds a small event back until it has enough to fill a block. A proxy
