@@ -28,13 +28,14 @@ type expiry struct {
 func endParent(a *actor)  { a.parent.err = context.Canceled }
 func endContext(a *actor) { a.ctx.err = context.Canceled }
 func closeDone(a *actor)  { close(a.ctx.done) }
+func passTime(a *actor)   { a.w.synchronize(); time.Sleep(time.Minute) }
 
 func by(ending ...func(*actor)) expiry { return expiry{ending: ending} }
 
 var (
 	byContext = by(endContext, closeDone)
 	byDone    = by(func(a *actor) { endContext(a); closeDone(a) })
-	byClock   = expiry{[]func(*actor){func(*actor) { time.Sleep(time.Minute) }}, true}
+	byClock   = expiry{[]func(*actor){passTime}, true}
 	errGaveUp = errors.New("gave up")
 )
 

@@ -100,8 +100,15 @@ func newWorld(p *program, b bounds) *world {
 
 func (w *world) Unlock() { w.pipe.mu.Unlock() }
 
+// synchronize orders the search's last accesses before those of a waiter that a timer
+// wakes. Both call it, since the passing of fake time orders nothing.
+func (w *world) synchronize() {
+	w.pipe.mu.Lock()
+	defer w.pipe.mu.Unlock()
+}
+
 func (w *world) Lock() {
-	if !w.over {
+	if w.synchronize(); !w.over {
 		caller := goroutineID()
 		w.actors[slices.IndexFunc(w.actors, func(a *actor) bool { return a.goroutine == caller })].awaitTurn()
 	}
