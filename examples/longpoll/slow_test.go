@@ -80,6 +80,21 @@ func TestLargeValueIsNotCopiedForEachOf300SlowClients(t *testing.T) {
 	})
 }
 
+// With no large buffer on the way, writeChunk sets the rate that keeps a client.
+func TestSlowReaderGetsTheWholeValue(t *testing.T) {
+	eachSite(t, func(t *testing.T, s *site) {
+		s.put(largestValue)
+		response := <-s.park(t)
+		require.NotNil(t, response)
+		require.Greater(t, response.ContentLength, int64(maxBody))
+		for left := response.ContentLength; left > 0; time.Sleep(writeLimit / 4) {
+			n, err := io.CopyN(io.Discard, response.Body, min(left, 20<<10))
+			require.NoError(t, err)
+			left -= n
+		}
+	})
+}
+
 // A buffer on the way takes nothing until it has room for much, as a socket's does. So
 // the rate that keeps a client is set by that buffer, not by writeChunk.
 func TestSlowReaderGetsTheValueOnlyIfTheBufferBeforeItRefillsWithinTheWriteLimit(t *testing.T) {

@@ -167,14 +167,17 @@ func TestRunningOutOfTimeBeforeTheCallIs503WithRetryAfter(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p, start := inMemoryPool(t, 0, healthy), time.Now()
 		assertUnavailable(t, ask(t.Context(), p, time.Second, nil))
+		assert.Equal(t, time.Second, time.Since(start))
 
 		limited, stop := context.WithTimeout(t.Context(), time.Second)
 		defer stop()
 		assertUnavailable(t, ask(limited, p, never, nil))
+		assert.Equal(t, 2*time.Second, time.Since(start))
 
 		cancelled, cancel := context.WithCancel(t.Context())
 		time.AfterFunc(time.Second, cancel)
 		assertUnavailable(t, ask(cancelled, p, never, nil))
+		assert.Equal(t, 3*time.Second, time.Since(start))
 
 		assertUnavailable(t, ask(t.Context(), p, never, iotest.ErrReader(os.ErrDeadlineExceeded)))
 		assert.Equal(t, 3*time.Second, time.Since(start))

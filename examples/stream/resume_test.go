@@ -100,7 +100,7 @@ func TestAnyIDButThisRunsGetsAResetAndTheKeptEventsAndNothingElse(t *testing.T) 
 		require.Equal(t, want, b.events)
 
 		for _, id := range []string{
-			"1700000000000-0", "0", "2", "-1", "1e3", "é", "18446744073709551615", "18446744073709551616",
+			"1700000000000-0", "0", "2", "99", "-1", "1e3", "é", "18446744073709551615", "18446744073709551616",
 			fmt.Sprint(s.feed.epoch - 1), fmt.Sprint(s.feed.epoch + 4), fmt.Sprint(s.feed.epoch, " data: forged"),
 		} {
 			s.query = ""

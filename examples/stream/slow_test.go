@@ -15,6 +15,20 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
+// With no large buffer on the way, writeChunk sets the rate that keeps a client.
+func TestSlowReaderOfALargeEventOutlastsTheWriteLimit(t *testing.T) {
+	eachSite(t, time.Hour, func(t *testing.T, s *site) {
+		response := s.open(t.Context(), http.MethodGet, "", "")
+		s.feed.publish(strings.Repeat("x", 1<<20))
+		for range 100 {
+			time.Sleep(writeLimit / 4)
+			_, err := io.CopyN(io.Discard, response.Body, 10<<10)
+			require.NoError(t, err)
+		}
+		assert.Equal(t, 1, s.Running())
+	})
+}
+
 // A buffer on the way takes nothing until it has room for much, as a socket's does. So
 // the rate that keeps a client is set by that buffer, not by writeChunk.
 func TestSlowReaderIsKeptOnlyIfTheBufferBeforeItRefillsWithinTheWriteLimit(t *testing.T) {
