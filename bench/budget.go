@@ -4,7 +4,6 @@ import (
 	"context"
 	"runtime"
 	"sync"
-	"sync/atomic"
 
 	"github.com/ctxcond/ctxcond"
 	"golang.org/x/sync/semaphore"
@@ -21,15 +20,17 @@ const budgetUnits = 4
 // serveLine parks a line of claims whose sizes cycle from 1 to largest, and times
 // their being served. Each gives back what it took, as one release.
 func serveLine(b budget, claims, largest int) (s sample) {
-	var asking atomic.Int64
+	var mu sync.Mutex
+	asking := 0
 	served := spawn(claims, func(ctx context.Context, i int) {
-		asking.Add(1)
+		mu.Lock()
+		asking++
+		mu.Unlock()
 		b.acquire(ctx, 1+i%largest)
 		b.release(1 + i%largest)
 	})
-	for asking.Load() < int64(claims) {
-		runtime.Gosched()
-	}
+	lockWhen(&mu, &asking, claims)
+	mu.Unlock()
 	runtime.GC() // meanwhile the last of them park
 	s.start()
 	for range budgetUnits {

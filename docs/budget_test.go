@@ -28,6 +28,13 @@ func (s *stock) release(n int) {
 	}
 }
 
+func (s *stock) releaseByTheRule(n int) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.items += n
+	s.c.BroadcastReady()
+}
+
 // claimCalls parks claims of one size, serves them by releasing one item at a time,
 // and returns how often they were called.
 func claimCalls(t *testing.T, claims, size int, release func(*stock, int)) (calls int) {
@@ -68,10 +75,5 @@ func TestBudgetCallsEachClaimOfOneSizeTwiceHoweverLongTheLine(t *testing.T) {
 
 func TestBroadcastReadyCallsEveryClaimInLineForEachRelease(t *testing.T) {
 	const claims = 200
-	assert.Equal(t, claims+claims*(claims+1)/2, claimCalls(t, claims, 1, func(s *stock, n int) {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		s.items += n
-		s.c.BroadcastReady()
-	}))
+	assert.Equal(t, claims+claims*(claims+1)/2, claimCalls(t, claims, 1, (*stock).releaseByTheRule))
 }

@@ -26,12 +26,7 @@ func TestConditionThatPanicsDoesSoInEveryBroadcastReadyUntilItsWaiterLeaves(t *t
 		synctest.Wait()
 		go func() { assert.NoError(t, s.acquire(t.Context(), 1)) }()
 		synctest.Wait()
-		add := func() {
-			s.mu.Lock()
-			defer s.mu.Unlock()
-			s.items++
-			s.c.BroadcastReady()
-		}
+		add := func() { s.releaseByTheRule(1) }
 		assert.Panics(t, add)
 		assert.Panics(t, func() { s.release(1) })
 		assert.Panics(t, add)

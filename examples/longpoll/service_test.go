@@ -111,14 +111,10 @@ func TestHalfClosedClientIsToldWhyAndNotThatTheServerIsShuttingDown(t *testing.T
 	assert.NotContains(t, string(answer), "shutting down")
 }
 
-// net/http may cancel before the handler looks at the store or after, so this waits for the worse.
 func TestHalfClosedClientGetsAValueThatIsReady(t *testing.T) {
 	s := newStore()
 	s.put(largestValue)
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		<-r.Context().Done()
-		routes(s).ServeHTTP(w, r)
-	}))
+	server := httptest.NewServer(testnet.AfterCancel(routes(s)))
 	defer server.Close()
 	response := testnet.HalfClose(t, server.Listener.Addr().String(), "GET /value HTTP/1.0\r\n\r\n")
 	body, err := io.ReadAll(response.Body)

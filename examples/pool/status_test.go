@@ -112,14 +112,10 @@ func TestBackendThatFailsOnANewConnectionGets502AfterOneTry(t *testing.T) {
 	})
 }
 
-// net/http may cancel before the handler reaches the pool or after, so this waits for the worse.
 func TestHalfClosedClientGets200FromAnIdlePool(t *testing.T) {
 	p, _ := startPool(t, 1)
 	p.release(nil)
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		<-r.Context().Done()
-		handler(p, never)(w, r)
-	}))
+	server := httptest.NewServer(testnet.AfterCancel(handler(p, never)))
 	defer server.Close()
 	for _, request := range []string{
 		"GET / HTTP/1.0\r\n\r\n", // on a new connection, and the rest on a used one

@@ -25,13 +25,9 @@ func listen(t *testing.T, streams http.HandlerFunc) (server *http.Server, addres
 	return server, listener.Addr().String()
 }
 
-// resumeHalfClosed asks for all of f's events. net/http may cancel the request at any
-// point of the answer, so the handler waits for the worst: before it begins.
+// resumeHalfClosed asks for all of f's events.
 func resumeHalfClosed(t *testing.T, f *feed, version string) (*http.Server, *http.Response) {
-	server, address := listen(t, func(w http.ResponseWriter, r *http.Request) {
-		<-r.Context().Done()
-		handler(f, time.Hour)(w, r)
-	})
+	server, address := listen(t, testnet.AfterCancel(handler(f, time.Hour)))
 	return server, testnet.HalfClose(t, address, fmt.Sprintf("GET / %s\r\nHost: test\r\nLast-Event-ID: %d\r\n\r\n", version, f.epoch))
 }
 

@@ -52,9 +52,8 @@ type explorer[Step fmt.Stringer] struct {
 // explore tries every step from w, which path led to and which it uses up, and
 // returns the number of schedules that lead on from there.
 func (e *explorer[Step]) explore(w World[Step], path []Step) (*big.Int, error) {
-	if fault := w.Fault(); fault != "" {
-		w.End()
-		return nil, report(fault, path)
+	if err := check(w, path); err != nil {
+		return nil, err
 	}
 	state := w.State()
 	if total, seen := e.schedules[state]; seen {
@@ -90,15 +89,24 @@ func (e *explorer[Step]) finish(w World[Step], path []Step) error {
 	for steps := w.Steps(); len(steps) > 0; steps = w.Steps() {
 		w.Take(steps[0])
 		path = append(path, steps[0])
-		if fault := w.Fault(); fault != "" {
-			w.End()
-			return report(fault, path)
+		if err := check(w, path); err != nil {
+			return err
 		}
 	}
 	if fault := w.End(); fault != "" {
 		return report(fault, path)
 	}
 	return nil
+}
+
+// check ends w and reports its fault, if it has one.
+func check[Step fmt.Stringer](w World[Step], path []Step) error {
+	fault := w.Fault()
+	if fault == "" {
+		return nil
+	}
+	w.End()
+	return report(fault, path)
 }
 
 func report[Step fmt.Stringer](fault string, path []Step) error {

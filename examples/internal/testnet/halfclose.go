@@ -24,3 +24,12 @@ func HalfClose(t *testing.T, address, request string) *http.Response {
 	require.NoError(t, err)
 	return response
 }
+
+// AfterCancel runs handler once its request is cancelled. net/http may notice a
+// half-close at any point of the answer, and this is the worst: before it begins.
+func AfterCancel(handler http.Handler) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		<-r.Context().Done()
+		handler.ServeHTTP(w, r)
+	}
+}
