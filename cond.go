@@ -23,6 +23,10 @@ import (
 // A Cond needs no constructor: setting L is enough. It must not be copied after
 // first use; every method of such a copy panics.
 //
+// A Cond may be cleared or reused once every wait on it has returned and every
+// ticket's Stop has returned, even if the call that ended the last wait is still
+// running. To overwrite it any earlier is a mistake that can lose a later Signal.
+//
 // [the Go memory model]: https://go.dev/ref/mem
 type Cond struct {
 	// L is held while the condition is checked or changed.
@@ -128,7 +132,8 @@ func (c *Cond) recordHome() {
 	// reflect for the address makes the compiler put every used Cond on the heap.
 	here := reflect.ValueOf(c).Pointer()
 	c.home.CompareAndSwap(0, here)
-	if c.home.Load() != here {
+	// 0 means that c has just been cleared for reuse, which sync.Cond also lives through.
+	if home := c.home.Load(); home != here && home != 0 {
 		panic("sync.Cond is copied")
 	}
 }

@@ -15,7 +15,7 @@ type world struct {
 	cond    Cond
 	actors  []*actor
 	line    []*actor  // who should be in line
-	batches []*waiter // taken by a Broadcast that has yet to wake them
+	batches []*waiter // notified, by a call that has yet to wake them
 	spare   []*waiter // recycled, and the first choice of the next wait
 	joining *actor    // the one about to call L.Unlock
 	last    op        // the latest step
@@ -195,7 +195,9 @@ func (w *world) Take(s step) {
 	case opJoin:
 		w.join(kind(s.arg))
 	case opSignal, opSignalReady, opBroadcastReady, opTakeAll:
-		w.notify(s)
+		w.holdingWakeUps(func() { w.notify(s) })
+	case opStop, opClaim: // either may pass on a Signal
+		w.holdingWakeUps(func() { w.move(s.op, w.actors[s.arg]) })
 	case opRestock:
 		w.left.items--
 		w.stock++
@@ -222,6 +224,30 @@ func (w *world) Take(s step) {
 			}
 		}
 	}
+}
+
+// holdingWakeUps runs notify, but catches the wake-ups that it sends to waits and
+// links them into a batch again, so that each is a step of its own. A ticket's value
+// is not caught, since it is sent while the list is locked.
+func (w *world) holdingWakeUps(notify func()) {
+	var waits []*waiter
+	var channels []chan struct{}
+	for _, a := range w.line {
+		if a.kind != ticketKind {
+			waits, channels = append(waits, a.w), append(channels, a.w.wakeups)
+			a.w.wakeups = make(chan struct{}, 2)
+		}
+	}
+	notify()
+	var caught batch
+	for i, wait := range waits {
+		if wait.takeBackWakeUp() {
+			caught.add(wait)
+		}
+		w.expect(len(wait.wakeups) == 0, "one notification sent a waiter two wake-ups")
+		wait.wakeups = channels[i]
+	}
+	w.batches = append(w.batches, caught.first)
 }
 
 func (w *world) join(k kind) {

@@ -23,8 +23,8 @@ func (o outcome) isSignal() bool {
 
 // A place is the part of a waiter that belongs to the list.
 //
-// The list's mu guards it, with one exception: the links of a batch that takeAll
-// has detached belong to whoever delivers its wake-ups.
+// The list's mu guards it, with one exception: the links of a waiter that has
+// been notified belong to whoever delivers its wake-up.
 type place struct {
 	list       *notifyList
 	prev, next *waiter
@@ -36,8 +36,8 @@ type place struct {
 // methods are the only code that changes the line or decides an outcome, and each
 // does so in one hold of mu. So whoever locks mu first wins any race.
 //
-// A waiter that is chosen by itself is sent its wake-up in that same hold of mu.
-// Only takeAll leaves the wake-ups for later, so as to hold mu for O(1).
+// A wait is woken only after mu is unlocked, and its notifier does not touch the list
+// again: once the wait returns, its caller may overwrite the Cond.
 type notifyList struct {
 	length atomic.Int64 // written under mu, read without it
 
@@ -88,28 +88,30 @@ func (l *notifyList) expire(w *waiter) bool {
 	return true
 }
 
-// withdraw is expire for an owner that will not act on a notification. If a
-// Signal has chosen w and unused reports true, the next in line gets that Signal.
-func (l *notifyList) withdraw(w *waiter, unused func() bool) bool {
+// withdraw is expire for a Ticket's waiter. If a Signal has chosen w and its value
+// has not been received, the next in line gets that Signal.
+func (l *notifyList) withdraw(w *waiter) (inLine bool) {
+	var chosen batch
 	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.holds(w) {
+	if inLine = l.holds(w); inLine {
 		l.unlink(w, expired)
-		return true
+	} else if w.outcome.isSignal() && w.takeBackWakeUp() && l.head != nil {
+		l.choose(l.head, signalled, &chosen)
 	}
-	if w.outcome.isSignal() && unused() && l.head != nil {
-		l.choose(l.head, signalled)
-	}
-	return false
+	l.mu.Unlock()
+	chosen.wake()
+	return inLine
 }
 
 // signal notifies up to n waiters from the head and returns how many.
 func (l *notifyList) signal(n int) (notified int) {
+	var chosen batch
 	l.mu.Lock()
 	for ; notified < n && l.head != nil; notified++ {
-		l.choose(l.head, signalled)
+		l.choose(l.head, signalled, &chosen)
 	}
 	l.mu.Unlock()
+	chosen.wake()
 	return notified
 }
 
@@ -121,6 +123,8 @@ func (l *notifyList) signal(n int) (notified int) {
 // a claim that succeeds always belongs to a waiter that is notified. The line is
 // whole between any two of them, so a panic loses no one.
 func (l *notifyList) selectReady(pickOne bool) (notified int, stopped bool) {
+	var chosen batch
+	defer chosen.wake()
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for next := l.head; next != nil; {
@@ -131,24 +135,24 @@ func (l *notifyList) selectReady(pickOne bool) (notified int, stopped bool) {
 		}
 		notified++
 		if w.ready != nil && pickOne {
-			l.choose(w, picked)
+			l.choose(w, picked, &chosen)
 			return notified, true
 		}
-		l.choose(w, selected)
+		l.choose(w, selected, &chosen)
 	}
 	return notified, false
 }
 
-// takeAll notifies the whole line in O(1) and returns it as a batch, linked
-// through next, for the caller to wake. It marks nobody: a waiter that expires
+// takeAll notifies the whole line in O(1) and returns its first waiter, with the rest
+// linked through next, for the caller to wake. It marks nobody: a waiter that expires
 // later finds its ticket below notify.
-func (l *notifyList) takeAll() (batch *waiter, n int, direct bool) {
+func (l *notifyList) takeAll() (first *waiter, n int, direct bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	batch = l.head
+	first = l.head
 	l.head, l.tail = nil, nil
 	l.notify = l.wait
-	return batch, int(l.length.Swap(0)), l.direct
+	return first, int(l.length.Swap(0)), l.direct
 }
 
 // holds reports whether w is in line. The caller holds mu.
@@ -156,10 +160,18 @@ func (l *notifyList) holds(w *waiter) bool {
 	return w.outcome == unmarked && w.ticket >= l.notify
 }
 
-// choose notifies w, which is in line, and wakes it. The caller holds mu.
-func (l *notifyList) choose(w *waiter, how outcome) {
+// choose notifies w, which is in line. The caller holds mu, and wakes chosen after it
+// has unlocked.
+//
+// A Ticket gets its value at once, so that withdraw never finds it signalled with the
+// value still to come. Its Stop locks mu, so cannot return before the notifier is done.
+func (l *notifyList) choose(w *waiter, how outcome, chosen *batch) {
 	l.unlink(w, how)
-	w.wake()
+	if w.forTicket {
+		w.wake()
+	} else {
+		chosen.add(w)
+	}
 }
 
 // unlink removes w, which is in line, and records why. The caller holds mu.

@@ -11,24 +11,16 @@ package ctxcond
 // fifth off a barrier of 400 waiters, and a tenth or less off smaller ones.
 const minRelay = 400
 
-// deliver wakes a batch of n waiters, or sees to it that they will be woken.
-func deliver(batch *waiter, n int, direct bool) {
+// deliver wakes the n waiters that are linked from w, or sees to it that they will be woken.
+func deliver(w *waiter, n int, direct bool) {
 	relay := n >= minRelay && !direct
-	for batch != nil {
-		if relay && batch.volunteered.Load() {
-			batch.wake() // with the rest still linked to it
+	for w != nil {
+		if relay && w.volunteered.Load() {
+			w.wake() // with the rest still linked to it
 			return
 		}
-		batch = wakeFirst(batch)
+		w = wakeFirst(w)
 	}
-}
-
-// wakeFirst is done with the waiter before it wakes it: it may be reused at once.
-func wakeFirst(batch *waiter) (rest *waiter) {
-	rest = batch.next
-	batch.prev, batch.next = nil, nil
-	batch.wake()
-	return rest
 }
 
 // volunteer promises that w will call relay once it is woken. Only a wait that has
@@ -40,7 +32,5 @@ func (w *waiter) volunteer() {
 
 // relay wakes the waiters, if any, that w's wake-up left linked to it.
 func (w *waiter) relay() {
-	for rest := w.next; rest != nil; {
-		rest = wakeFirst(rest)
-	}
+	wakeAll(w.next)
 }

@@ -1,5 +1,7 @@
 package ctxcond
 
+import "sync"
+
 // A Ticket is a place in a Cond's line that can be waited for in a select
 // statement. Check the condition and take the ticket with the lock held, then
 // unlock and select:
@@ -26,7 +28,8 @@ type Ticket struct {
 	// C delivers one value when the ticket is notified. It is never closed.
 	C <-chan struct{}
 
-	w *waiter // not pooled: its channel is the caller's for good
+	w    *waiter    // not pooled: its channel is the caller's for good
+	stop *sync.Once // after the first Stop, the Cond may have been overwritten
 }
 
 // NewTicket joins the line and returns at once. It does not touch c.L.
@@ -36,9 +39,9 @@ type Ticket struct {
 // delays the notifier or another waiter.
 func (c *Cond) NewTicket() *Ticket {
 	c.checkCopy()
-	w := &waiter{wakeups: make(chan struct{}, 1)}
+	w := &waiter{wakeups: make(chan struct{}, 1), forTicket: true}
 	c.list.join(w, true)
-	return &Ticket{C: w.wakeups, w: w}
+	return &Ticket{C: w.wakeups, w: w, stop: new(sync.Once)}
 }
 
 // Stop leaves the line and reports whether the ticket was still in it.
@@ -51,18 +54,13 @@ func (c *Cond) NewTicket() *Ticket {
 // the stale ones in line, and the oldest would take the next Signal.
 //
 // Stop may be called more than once, from any goroutine, with the lock held or not.
-func (t *Ticket) Stop() bool {
+func (t *Ticket) Stop() (inLine bool) {
 	if t == nil || t.w == nil {
 		panic("ctxcond: Stop on a Ticket that did not come from NewTicket")
 	}
-	// A Signal's value is in C by the time Stop can see the outcome. Of all who
-	// try to receive it, only one succeeds: the Signal is used or passed on once.
-	return t.w.list.withdraw(t.w, func() bool {
-		select {
-		case <-t.w.wakeups:
-			return true
-		default:
-			return false
-		}
+	t.stop.Do(func() {
+		inLine = t.w.list.withdraw(t.w)
+		t.w.list = nil // a Ticket that is kept must not keep the Cond's waiters reachable
 	})
+	return inLine
 }

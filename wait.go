@@ -9,10 +9,10 @@ func (c *Cond) wait(w *waiter) (how outcome) {
 	// If L panics, the caller will never act on a Signal, so the next in line must.
 	unlocked, relocked := false, false
 	defer func() {
-		if !unlocked { // a wake-up may still be on its way to w, so it cannot be reused
-			w.stopTimer()
-			c.list.withdraw(w, func() bool { return true })
-		} else if !relocked && how.isSignal() {
+		if !unlocked {
+			how = w.abandon()
+		}
+		if !relocked && how.isSignal() {
 			c.list.signal(1)
 		}
 	}()

@@ -28,6 +28,7 @@ type waiter struct {
 	probe   sync.WaitGroup // see bubbled
 
 	volunteered atomic.Bool // see volunteer
+	forTicket   bool        // wakeups is a Ticket's C, and no wait is asleep on it
 }
 
 var waiterPool = sync.Pool{New: func() any { return new(waiter) }}
@@ -67,6 +68,17 @@ func (w *waiter) wake() {
 	w.wakeups <- struct{}{}
 }
 
+// takeBackWakeUp reports whether w had a wake-up that nobody had received. Of all who
+// try to receive it only one succeeds, so a Signal is used or passed on once.
+func (w *waiter) takeBackWakeUp() bool {
+	select {
+	case <-w.wakeups:
+		return true
+	default:
+		return false
+	}
+}
+
 // startTimer starts the timeout, if w has one. w has joined the line.
 func (w *waiter) startTimer() {
 	switch {
@@ -82,6 +94,19 @@ func (w *waiter) startTimer() {
 // late: timeOut has run or is about to.
 func (w *waiter) stopTimer() (fired bool) {
 	return w.timeout != 0 && !w.timer.Stop()
+}
+
+// abandon takes w out of the line for a wait that will not sleep after all, collects
+// its wake-ups and recycles it. It returns how w left the line.
+func (w *waiter) abandon() outcome {
+	if w.stopTimer() {
+		<-w.wakeups
+	}
+	if w.list.expire(w); w.outcome != expired {
+		<-w.wakeups
+	}
+	defer w.recycle()
+	return w.outcome
 }
 
 // timeOut runs when w's timer fires. It sends a wake-up even if a notifier has
