@@ -78,6 +78,14 @@ func TestKeptTicketDoesNotKeepItsNeighbours(t *testing.T) {
 	}
 }
 
+func TestStoppedTicketDoesNotKeepItsCond(t *testing.T) {
+	c := new(Cond)
+	kept := c.NewTicket()
+	kept.Stop()
+	assertCollected(t, weak.Make(c))
+	runtime.KeepAlive(kept)
+}
+
 // assertCollected collects only once: a second collection would empty the pool
 // of waiters and hide whatever they refer to.
 func assertCollected[T any](t *testing.T, p weak.Pointer[T]) {

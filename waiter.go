@@ -31,14 +31,27 @@ type waiter struct {
 	forTicket   bool        // wakeups is a Ticket's C, and no wait is asleep on it
 }
 
-var waiterPool = sync.Pool{New: func() any { return new(waiter) }}
+// A stopped timer can stay in the runtime's heap and keep its waiter reachable, and
+// the goroutine leak profile does not report a goroutine whose channel is reachable.
+// So a waiter that has a timer is used only for timed waits, which cannot leak.
+var timedWaiters, untimedWaiters sync.Pool
+
+func (t terms) pool() *sync.Pool {
+	if t.timeout != 0 {
+		return &timedWaiters
+	}
+	return &untimedWaiters
+}
 
 // newWaiter returns a waiter that is ready to join a line.
 func newWaiter(t terms) *waiter {
-	w := waiterPool.Get().(*waiter)
+	w, reused := t.pool().Get().(*waiter)
+	if !reused {
+		w = new(waiter)
+	}
 	w.terms = t
 	w.probe.Add(0)
-	if w.wakeups == nil || w.bubbled() {
+	if !reused || w.bubbled() {
 		w.wakeups, w.timer = make(chan struct{}, 2), nil
 	}
 	return w
@@ -57,9 +70,10 @@ func (w *waiter) bubbled() bool {
 
 // recycle gives up w, whose wait has collected all its wake-ups.
 func (w *waiter) recycle() {
+	pool := w.pool()
 	w.place, w.terms, w.volunteered = place{}, terms{}, atomic.Bool{}
 	if !w.bubbled() {
-		waiterPool.Put(w)
+		pool.Put(w)
 	}
 }
 
