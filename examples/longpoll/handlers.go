@@ -61,7 +61,7 @@ func (s *store) handleGet(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 
-	allow(w, wait+writeLimit) // the write deadline runs on while the handler is parked
+	allow(w, wait) // the write deadline runs on while the handler is parked
 	ctx, cancel := context.WithTimeout(r.Context(), wait)
 	defer cancel()
 	answer, err := s.newerThan(ctx, after)
@@ -124,14 +124,15 @@ func writeJSON(w http.ResponseWriter, answer []byte) {
 	w.Header().Set("Content-Type", "application/json")
 	w.Header().Set("Content-Length", strconv.Itoa(len(answer))) // so that an answer cut short shows
 	for chunk := range slices.Chunk(answer, writeChunk) {
-		allow(w, writeLimit)
+		allow(w, 0)
 		if _, err := w.Write(chunk); err != nil {
 			return // the client has gone
 		}
 	}
 }
 
-// allow replaces the write deadline, the one that Server.WriteTimeout set included.
-func allow(w http.ResponseWriter, limit time.Duration) {
-	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(limit)) // not every ResponseWriter can
+// allow sets the write deadline to writeLimit after an idle time, in place of WriteTimeout's.
+func allow(w http.ResponseWriter, idle time.Duration) {
+	deadline := time.Now().Add(idle).Add(writeLimit)             // a sum of Durations could overflow
+	_ = http.NewResponseController(w).SetWriteDeadline(deadline) // not every ResponseWriter can
 }

@@ -81,8 +81,8 @@ func TestCloseThatBlocksHoldsUpNoOtherCallerAndNoOtherClose(t *testing.T) {
 	}
 }
 
-// shutDownDuringACall returns the statuses of a caller that has the only slot and of one
-// in line, and how long after Shutdown began each had its answer.
+// shutDownDuringACall gives one caller the only slot, puts another in line, and begins
+// Shutdown after shutdownAt. It returns each caller's status and how long it waited.
 func shutDownDuringACall(t *testing.T, network *testnet.Network, p *pool) (statuses [2]int, after [2]time.Duration) {
 	server := &http.Server{Handler: handler(p, never)}
 	server.RegisterOnShutdown(p.close)
@@ -93,30 +93,35 @@ func shutDownDuringACall(t *testing.T, network *testnet.Network, p *pool) (statu
 		clients.Go(func() { statuses[i], after[i] = statusWithin(t, network.Client, never), time.Since(start) })
 		synctest.Wait()
 	}
-	limited, cancel := context.WithTimeout(t.Context(), closeGrace+2*time.Second) // Shutdown polls
+	time.Sleep(shutdownAt)
+	limited, cancel := context.WithTimeout(t.Context(), backendLimit+2*time.Second) // Shutdown polls
 	defer cancel()
 	assert.NoError(t, server.Shutdown(limited))
 	clients.Wait()
 	return statuses, after
 }
 
-func TestShutdownFailsTheLineAtOnceAndAHungCallAfterTheGrace(t *testing.T) {
+const shutdownAt = 100 * time.Millisecond
+
+func TestShutdownFailsTheLineAtOnceAndAHungCallAtItsOwnLimit(t *testing.T) {
 	for stage, setUp := range hungPools {
 		t.Run(stage, func(t *testing.T) {
 			testnet.InBubble(t, func(t *testing.T, network *testnet.Network) {
 				statuses, after := shutDownDuringACall(t, network, setUp(t))
 				assert.Equal(t, [2]int{http.StatusServiceUnavailable, http.StatusServiceUnavailable}, statuses)
-				assert.Equal(t, [2]time.Duration{closeGrace, 0}, after)
+				assert.Equal(t, [2]time.Duration{backendLimit, shutdownAt}, after)
 			})
 		})
 	}
 }
 
 func TestShutdownLetsAHealthyCallFinish(t *testing.T) {
-	testnet.InBubble(t, func(t *testing.T, network *testnet.Network) {
-		p := inMemoryPool(t, 1, func(far net.Conn) { echo(far, func() { time.Sleep(closeGrace - 1) }) })
-		statuses, after := shutDownDuringACall(t, network, p)
-		assert.Equal(t, [2]int{http.StatusOK, http.StatusServiceUnavailable}, statuses)
-		assert.Equal(t, [2]time.Duration{closeGrace - 1, 0}, after)
-	})
+	for _, call := range []time.Duration{time.Second, backendLimit - 1} {
+		testnet.InBubble(t, func(t *testing.T, network *testnet.Network) {
+			p := inMemoryPool(t, 1, func(far net.Conn) { echo(far, func() { time.Sleep(call) }) })
+			statuses, after := shutDownDuringACall(t, network, p)
+			assert.Equal(t, [2]int{http.StatusOK, http.StatusServiceUnavailable}, statuses)
+			assert.Equal(t, [2]time.Duration{call, shutdownAt}, after)
+		})
+	}
 }

@@ -18,7 +18,8 @@ const writeLimit = time.Minute
 func handler(p *pool, wait time.Duration) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		// Server.WriteTimeout runs on while the handler waits, and would lose the answer.
-		_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(wait + backendLimit + writeLimit))
+		waitEnds := time.Now().Add(max(wait, 0)) // a sum of Durations could overflow
+		_ = http.NewResponseController(w).SetWriteDeadline(waitEnds.Add(backendLimit + writeLimit))
 		// net/http notices a disconnect only once the body has been read.
 		_, err := io.Copy(io.Discard, http.MaxBytesReader(w, r.Body, 1<<20))
 		if err != nil && !errors.Is(err, os.ErrDeadlineExceeded) {

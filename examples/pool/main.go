@@ -28,7 +28,7 @@ func main() {
 	p := newPool(backend.Addr().String(), 2)
 	server := httptest.NewServer(handler(p, 600*time.Millisecond))
 	defer server.Close()
-	defer p.close() // first, or the server would wait for any handler that is stuck
+	defer p.close() // first, or the server would wait for any request in line
 
 	var requests errgroup.Group
 	start := time.Now()

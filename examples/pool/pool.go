@@ -11,13 +11,10 @@ import (
 	"github.com/ctxcond/ctxcond"
 )
 
-const (
-	// backendLimit bounds the use of a slot, dialling included. It is apart from the
-	// wait for the slot, which may have used all of its own time or been given none.
-	backendLimit = time.Minute
-	// closeGrace is how long calls that have begun may go on after close.
-	closeGrace = 500 * time.Millisecond
-)
+// backendLimit bounds the use of a slot, dialling included. It is apart from the wait
+// for the slot, which may have used all of its own time or been given none. A hung call
+// holds its slot this long, even after its caller has left or the pool has closed.
+const backendLimit = time.Minute
 
 var (
 	errExhausted = errors.New("no connection came free in time")
@@ -27,9 +24,7 @@ var (
 
 // A pool lends out a bounded number of connections, first come, first served.
 type pool struct {
-	dial      func(context.Context) (net.Conn, error)
-	calls     context.Context // the parent of every call's context
-	interrupt context.CancelCauseFunc
+	dial func(context.Context) (net.Conn, error)
 
 	mu     sync.Mutex    // never held across a Close, which can block
 	freed  *ctxcond.Cond // every waiter claims one slot, so each needs one SignalReady
@@ -40,7 +35,6 @@ type pool struct {
 func newPool(address string, size int) *pool {
 	p := &pool{free: make([]net.Conn, size)}
 	p.dial = func(ctx context.Context) (net.Conn, error) { return new(net.Dialer).DialContext(ctx, "tcp", address) }
-	p.calls, p.interrupt = context.WithCancelCause(context.Background())
 	p.freed = ctxcond.NewCond(&p.mu)
 	return p
 }
@@ -58,7 +52,7 @@ func (p *pool) use(ctx context.Context, wait time.Duration, call func(net.Conn) 
 	}
 	var fit net.Conn // stays nil unless call succeeds
 	defer func() { p.release(fit) }()
-	ctx, cancel := context.WithTimeout(p.calls, backendLimit)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), backendLimit)
 	defer cancel()
 
 	if conn != nil {
@@ -93,7 +87,7 @@ func try(ctx context.Context, conn net.Conn, call func(net.Conn) error) (fit net
 // blame marks err as the backend's failure, unless the cause lay on this side.
 func blame(ctx context.Context, err error) error {
 	if ctx.Err() != nil {
-		return context.Cause(ctx)
+		return ctx.Err()
 	}
 	// Temporary is true of a timeout, and of having no file descriptors left.
 	var local interface{ Temporary() bool }
@@ -147,14 +141,13 @@ func (p *pool) keep(conn net.Conn) (kept bool) {
 }
 
 // close fails all waiters and closes the free connections. Those on loan are closed
-// when they come back, or after closeGrace. Give it to Server.RegisterOnShutdown.
+// when they come back. Give it to Server.RegisterOnShutdown.
 func (p *pool) close() {
 	p.mu.Lock()
 	free := p.free
 	p.free, p.closed = nil, true
 	p.mu.Unlock()
 	p.freed.Broadcast()
-	time.AfterFunc(closeGrace, func() { p.interrupt(errClosed) })
 	var closing sync.WaitGroup
 	for _, conn := range free {
 		if conn != nil {

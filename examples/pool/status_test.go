@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"math"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -188,6 +189,23 @@ func TestAnswerOutlastsTheServersWriteTimeout(t *testing.T) {
 		defer response.Body.Close()
 		assertUnavailable(t, response)
 	})
+}
+
+func TestIdlePoolAnswers200WithTheLargestAndSmallestWaitLimits(t *testing.T) {
+	for _, wait := range []time.Duration{math.MaxInt64, math.MaxInt64 - backendLimit, -time.Hour, math.MinInt64} {
+		testnet.EachProtocol(t, func(t *testing.T, transport *http.Transport) {
+			p, conns := startPool(t, 1)
+			p.release(conns[0])
+			server := httptest.NewUnstartedServer(handler(p, wait))
+			server.Config.Protocols = transport.Protocols
+			server.Start()
+			defer server.Close()
+			response, err := (&http.Client{Transport: transport}).Get(server.URL)
+			require.NoError(t, err, wait)
+			defer response.Body.Close()
+			assert.Equal(t, http.StatusOK, response.StatusCode, wait)
+		})
+	}
 }
 
 func TestDialThatTimesOutOrFindsNoDescriptorIsNotBlamedOnTheBackend(t *testing.T) {

@@ -88,7 +88,7 @@ func follow(ctx context.Context, w http.ResponseWriter, f *feed, seen uint64, he
 			seen, err = e.id, sendEvent(w, e, seen)
 			continue
 		}
-		allow(w, heartbeat+writeLimit) // a deadline that passed while idle would reset an HTTP/2 stream
+		allow(w, heartbeat) // a deadline that passed while idle would reset an HTTP/2 stream
 		select {
 		case <-ticket.C:
 		case <-beat.C:
@@ -112,7 +112,7 @@ func sendEvent(w http.ResponseWriter, e event, seen uint64) error {
 // send renews the limit for each chunk, so that a block's size does not count against it.
 func send(w http.ResponseWriter, block []byte) error {
 	for chunk := range slices.Chunk(block, writeChunk) {
-		allow(w, writeLimit)
+		allow(w, 0)
 		if _, err := w.Write(chunk); err != nil {
 			return err
 		}
@@ -120,7 +120,8 @@ func send(w http.ResponseWriter, block []byte) error {
 	return http.NewResponseController(w).Flush()
 }
 
-// allow replaces the write deadline, the one that Server.WriteTimeout set included.
-func allow(w http.ResponseWriter, limit time.Duration) {
-	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(limit)) // not every ResponseWriter can
+// allow sets the write deadline to writeLimit after an idle time, in place of WriteTimeout's.
+func allow(w http.ResponseWriter, idle time.Duration) {
+	deadline := time.Now().Add(idle).Add(writeLimit)             // a sum of Durations could overflow
+	_ = http.NewResponseController(w).SetWriteDeadline(deadline) // not every ResponseWriter can
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"log"
+	"math"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -46,12 +47,14 @@ func TestHeartbeatsFillALullAndLeaveNoTicketBehind(t *testing.T) {
 }
 
 func TestQuietStreamOutlastsTheWriteLimit(t *testing.T) {
-	eachSite(t, 90*time.Second, func(t *testing.T, s *site) {
-		assert.Contains(t, s.record("", func() {
-			time.Sleep(5 * time.Minute)
-			s.feed.publish("news")
-		}), "data: news\n\n")
-	})
+	for _, heartbeat := range []time.Duration{90 * time.Second, math.MaxInt64} {
+		eachSite(t, heartbeat, func(t *testing.T, s *site) {
+			assert.Contains(t, s.record("", func() {
+				time.Sleep(5 * time.Minute)
+				s.feed.publish("news")
+			}), "data: news\n\n", heartbeat)
+		})
+	}
 }
 
 func TestEventIsEncodedOnceHoweverManyClientsGetIt(t *testing.T) {
