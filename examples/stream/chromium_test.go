@@ -24,7 +24,7 @@ import (
 // page reports each event to the test, in order.
 const page = `<!doctype html><meta charset="utf-8"><script>%s
 let sent = Promise.resolve();
-const report = (e) => sent = sent.then(() => fetch("/seen", {method: "POST", body: e.type + " " + e.data}));
+const report = (e) => sent = sent.then(() => fetch("/seen", {method: "POST", body: e.type + " " + (e.data ?? "with no id")}));
 subscribe("/events", report, report);
 </script>`
 
@@ -123,11 +123,17 @@ func TestManualsScriptLosesAndRepeatsNothingInChromium(t *testing.T) {
 		t.Run(fmt.Sprint("HTTP", major), func(t *testing.T) {
 			t.Parallel()
 			b, s := openTab(t, major == 2), site{feed: newFeed()}
+			const opened = "open with no id"
 			b.refuse()
-			require.Equal(t, major, b.stream(s.feed).ProtoMajor)
+			s.publish("before the first stream", 3)
+			require.Equal(t, major, b.stream(s.feed, opened).ProtoMajor)
 
 			b.refuse()
-			b.stream(s.feed, append([]string{reset}, s.publish("before the script knew an id", 2)...)...)
+			s.publish("before the script knew an id", 2)
+			require.Empty(t, b.stream(s.feed, opened).URL.RawQuery)
+
+			// The browser resumes by itself, from an id that the script cannot see.
+			b.stream(s.feed, append([]string{opened}, s.publish("the first to arrive", 2)...)...)
 
 			b.refuse()
 			b.refuse()
