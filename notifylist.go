@@ -30,6 +30,7 @@ type place struct {
 	prev, next *waiter
 	ticket     uint64
 	outcome    outcome
+	panicked   any // what its condition panicked with; see selectSafely
 }
 
 // A notifyList is the line of waiters, doubly linked in ticket order. Its
@@ -127,18 +128,53 @@ func (l *notifyList) selectReady(pickOne bool) (notified int, stopped bool) {
 	defer chosen.wake()
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for next := l.head; next != nil; {
-		w := next
-		next = w.next
-		if w.ready != nil && !w.ready() {
+	at := l.head
+	return l.scan(&at, pickOne, &chosen)
+}
+
+// selectSafely is selectReady for a Monitor, which wakes chosen itself. A condition
+// that panics or calls runtime.Goexit has its own waiter notified, and the rest of the
+// line is served all the same. The panic goes to that waiter; a Goexit cannot be stopped.
+func (l *notifyList) selectSafely(pickOne bool, chosen *batch) (stopped bool) {
+	if l.len() == 0 {
+		return false
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.scanSafely(l.head, pickOne, chosen)
+}
+
+// scanSafely defers once for the whole line, because to do so for each condition would
+// cost more than most conditions do. The caller holds mu.
+func (l *notifyList) scanSafely(at *waiter, pickOne bool, chosen *batch) (stopped bool) {
+	defer func() {
+		if at != nil {
+			next := at.next
+			at.panicked = recover()
+			l.choose(at, selected, chosen)
+			stopped = l.scanSafely(next, pickOne, chosen)
+		}
+	}()
+	_, stopped = l.scan(&at, pickOne, chosen)
+	return stopped
+}
+
+// scan does selectReady's work from the waiter *at onward. It leaves *at nil, unless
+// a condition fails to return: then *at is that condition's waiter. The caller holds mu.
+func (l *notifyList) scan(at **waiter, pickOne bool, chosen *batch) (notified int, stopped bool) {
+	for *at != nil {
+		w := *at
+		ready := w.ready == nil || w.ready()
+		if *at = w.next; !ready {
 			continue
 		}
 		notified++
 		if w.ready != nil && pickOne {
-			l.choose(w, picked, &chosen)
+			*at = nil
+			l.choose(w, picked, chosen)
 			return notified, true
 		}
-		l.choose(w, selected, &chosen)
+		l.choose(w, selected, chosen)
 	}
 	return notified, false
 }

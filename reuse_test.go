@@ -126,7 +126,7 @@ func TestWaitWhoseLockerPanicsOutlastsATimerThatHasFired(t *testing.T) {
 		w := newWaiter(terms{timeout: never})
 		c := NewCond(funcLock{unlock: func() { w.timer.Stop(); panic("boom") }})
 		go func() {
-			assert.PanicsWithValue(t, "boom", func() { c.wait(w) })
+			assert.PanicsWithValue(t, "boom", func() { c.wait(w, &c.L) })
 			returned.Store(true)
 		}()
 		synctest.Wait()

@@ -13,10 +13,10 @@ import "time"
 func (c *Cond) WaitTimeout(d time.Duration) bool {
 	c.checkWait()
 	if d <= 0 {
-		c.yield()
+		yield(&c.L)
 		return false
 	}
-	return c.wait(newWaiter(terms{timeout: d})) != expired
+	return c.wait(newWaiter(terms{timeout: d}), &c.L) != expired
 }
 
 // WaitDeadline is like [Cond.Wait] but gives up at t. It reports whether it was

@@ -1,8 +1,13 @@
 package ctxcond
 
-// wait is the body of every Wait method. It takes w through the line with L
+import "sync"
+
+// wait is the body of every Wait method. It takes w through the line with the lock
 // released, recycles it, and returns how it left the line.
-func (c *Cond) wait(w *waiter) (how outcome) {
+//
+// held points to c.L, or to a Monitor's lock. It is a pointer because sync.Cond reads
+// L again after sleeping, and so locks an L that was assigned meanwhile.
+func (c *Cond) wait(w *waiter, held *sync.Locker) (how outcome) {
 	first := c.list.join(w, w.bubbled())
 	w.startTimer()
 
@@ -17,7 +22,7 @@ func (c *Cond) wait(w *waiter) (how outcome) {
 		}
 	}()
 
-	c.L.Unlock()
+	(*held).Unlock()
 	unlocked = true
 	if !first { // not volunteering is always safe, and spares a lone waiter the cost
 		w.volunteer()
@@ -44,16 +49,19 @@ func (c *Cond) wait(w *waiter) (how outcome) {
 		}
 	}
 	w.relay()
-	how = w.outcome
+	how, panicked := w.outcome, w.panicked
 	w.recycle() // before taking L: refilling a pool that a collection has emptied is slow
-	c.L.Lock()
+	(*held).Lock()
 	relocked = true
+	if panicked != nil {
+		panic(panicked) // from this wait's own condition, when another goroutine called it
+	}
 	return how
 }
 
 // yield stands in for a wait that has expired before it starts. A loop that
 // ignores the failure would otherwise never let anyone else have L.
-func (c *Cond) yield() {
-	c.L.Unlock()
-	c.L.Lock()
+func yield(held *sync.Locker) {
+	(*held).Unlock()
+	(*held).Lock()
 }

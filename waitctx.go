@@ -1,6 +1,9 @@
 package ctxcond
 
-import "context"
+import (
+	"context"
+	"sync"
+)
 
 // WaitContext is like [Cond.Wait] but gives up when ctx is done. It returns nil
 // if it was notified and ctx.Err() if it gave up.
@@ -27,18 +30,18 @@ import "context"
 func (c *Cond) WaitContext(ctx context.Context) error {
 	c.checkWait()
 	watch := watchContext(ctx)
-	c.waitContext(&watch, nil)
+	c.waitContext(&watch, nil, &c.L)
 	return watch.err
 }
 
 // waitContext waits once. It returns expired exactly when watch.err is then set.
 // ready may be nil.
-func (c *Cond) waitContext(watch *contextWatch, ready func() bool) outcome {
+func (c *Cond) waitContext(watch *contextWatch, ready func() bool, held *sync.Locker) outcome {
 	if watch.ended() {
-		c.yield()
+		yield(held)
 		return expired
 	}
-	how := c.wait(newWaiter(terms{done: watch.done, ready: ready}))
+	how := c.wait(newWaiter(terms{done: watch.done, ready: ready}), held)
 	if how == expired {
 		watch.sawDone()
 	}
