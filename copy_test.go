@@ -19,10 +19,11 @@ func copyOf(c *Cond) *Cond {
 	return duplicate
 }
 
-func TestVetFlagsACopiedCond(t *testing.T) {
+func TestVetFlagsACopiedCondOrMonitor(t *testing.T) {
 	out, err := exec.CommandContext(t.Context(), "go", "vet", "./testdata/copied").CombinedOutput()
 	require.Error(t, err)
 	assert.Contains(t, string(out), "assignment copies lock value to duplicate")
+	assert.Contains(t, string(out), "assignment copies lock value to secondMonitor")
 }
 
 func TestEveryMethodOfAUsedCopyPanicsAndChangesNothing(t *testing.T) {

@@ -25,9 +25,9 @@ type expiry struct {
 	timed  bool           // by the clock, which expires every timed wait at once
 }
 
-func endParent(a *actor)  { a.parent.err = context.Canceled }
-func endContext(a *actor) { a.ctx.err = context.Canceled }
-func closeDone(a *actor)  { close(a.ctx.done) }
+func endParent(a *actor)  { a.parent.SetErr() }
+func endContext(a *actor) { a.ctx.SetErr() }
+func closeDone(a *actor)  { a.ctx.CloseDone() }
 func passTime(a *actor)   { a.w.synchronize(); time.Sleep(time.Minute) }
 
 func by(ending ...func(*actor)) expiry { return expiry{ending: ending} }
@@ -88,10 +88,10 @@ func waiting(name string, e expiry, wait func(a *actor, c *ctxcond.Cond, conditi
 
 var (
 	waitFor = waiting("WaitFor", byContext, func(a *actor, c *ctxcond.Cond, condition func() bool) error {
-		return c.WaitFor(&a.ctx, condition)
+		return c.WaitFor(a.ctx, condition)
 	})
 	either = waiting("waitForEither", byDone, func(a *actor, c *ctxcond.Cond, condition func() bool) error {
-		return waitForEither(context.Background(), &a.ctx, c, condition)
+		return waitForEither(context.Background(), a.ctx, c, condition)
 	})
 	waitLoop = waiting("a Wait loop", expiry{}, func(_ *actor, c *ctxcond.Cond, condition func() bool) error {
 		for !condition() {
@@ -101,7 +101,7 @@ var (
 	})
 	contextLoop = waiting("a WaitContext loop", byContext, func(a *actor, c *ctxcond.Cond, condition func() bool) error {
 		for !condition() {
-			if err := c.WaitContext(&a.ctx); err != nil {
+			if err := c.WaitContext(a.ctx); err != nil {
 				return err
 			}
 		}
@@ -131,7 +131,7 @@ var (
 			c.L.Unlock()
 			select {
 			case <-t.C:
-			case <-a.ctx.done:
+			case <-a.ctx.Done():
 				quitting, a.ticket = true, t
 				a.awaitTurn()
 				a.ticket = nil
@@ -162,7 +162,7 @@ func runWaitOrFail(a *actor, c *ctxcond.Cond, condition func() bool) error {
 
 func claim(n need) role {
 	return holdingL("WaitClaim that "+n.name, n, byContext, func(a *actor) error {
-		return a.w.c.WaitClaim(&a.ctx, func() bool {
+		return a.w.c.WaitClaim(a.ctx, func() bool {
 			if !n.ready(a.w) {
 				return false
 			}
@@ -174,12 +174,12 @@ func claim(n need) role {
 
 // port makes a role of one of the porting page's ways to take an item.
 func port(name string, take func(*stock, context.Context) error) role {
-	return holdingL(name, one, byContext, func(a *actor) error { return take(&a.w.a, &a.ctx) })
+	return holdingL(name, one, byContext, func(a *actor) error { return take(&a.w.a, a.ctx) })
 }
 
 // budgetClaim is the guide's acquire.
 func budgetClaim(n int) role {
-	return role{fmt.Sprint("acquire of ", n), func(a *actor) error { return a.w.a.acquire(&a.ctx, n) }, taking(n).ready, byContext}
+	return role{fmt.Sprint("acquire of ", n), func(a *actor) error { return a.w.a.acquire(a.ctx, n) }, taking(n).ready, byContext}
 }
 
 var (
@@ -201,7 +201,7 @@ var (
 		return nil
 	})
 	decliningOnParent = holdingL("a claim that declines on a parent context", one, by(endParent, endContext, closeDone), func(a *actor) error {
-		return a.w.c.WaitClaim(&a.ctx, func() bool {
+		return a.w.c.WaitClaim(a.ctx, func() bool {
 			if a.w.a.items == 0 || a.parent.Err() != nil {
 				return false
 			}

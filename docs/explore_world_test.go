@@ -2,7 +2,6 @@ package docs
 
 import (
 	"bytes"
-	"context"
 	"fmt"
 	"runtime"
 	"slices"
@@ -11,6 +10,7 @@ import (
 	"time"
 
 	"github.com/ctxcond/ctxcond"
+	"github.com/ctxcond/ctxcond/internal/explore"
 )
 
 // A program says what may happen. Each waiter may take any of its roles, and each
@@ -53,22 +53,11 @@ type actor struct {
 	done   bool
 
 	stage       int // how many events of its role's ending have happened
-	ctx, parent steppedContext
+	ctx, parent *explore.Context
 	deadline    time.Time
 	poll        chan time.Time
 	failed      chan error
 }
-
-// A steppedContext sets Err and closes Done in separate steps. Between them its
-// waiter is cancelled but still in line, as any is until it next runs.
-type steppedContext struct {
-	context.Context
-	err  error
-	done chan struct{}
-}
-
-func (c *steppedContext) Err() error            { return c.err }
-func (c *steppedContext) Done() <-chan struct{} { return c.done }
 
 // A step is what the exploration treats as indivisible. It is at most one hold of L.
 type step struct {
@@ -218,7 +207,7 @@ func (w *world) Take(s step) {
 
 func (w *world) arrive(r *role, cancelled bool) *actor {
 	a := &actor{role: r, w: w, turn: make(chan struct{}), deadline: time.Now().Add(time.Minute),
-		ctx:  steppedContext{Context: context.Background(), done: make(chan struct{})},
+		ctx: explore.NewContext(), parent: explore.NewContext(),
 		poll: make(chan time.Time, 1), failed: make(chan error)}
 	for cancelled && a.stage < len(r.ending) {
 		a.cancel()

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/ctxcond/ctxcond"
+	"github.com/ctxcond/ctxcond/internal/explore"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
@@ -88,8 +89,8 @@ func TestWaitersDoesNotCapALineThatIsBroadcastTo(t *testing.T) {
 }
 
 func TestDerivingFromAContextWithDoneButNoErrPanicsUnlessItsCancelIsDropped(t *testing.T) {
-	framework := &steppedContext{Context: context.Background(), done: make(chan struct{})}
-	close(framework.done)
+	framework := explore.NewContext()
+	framework.CloseDone()
 	assert.PanicsWithValue(t, "context: internal error: missing cancel error", func() {
 		_, cancel := context.WithTimeout(framework, time.Hour)
 		cancel()

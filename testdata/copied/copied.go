@@ -1,4 +1,4 @@
-// Package copied holds a mistake that go vet must report.
+// Package copied holds mistakes that go vet must report.
 package copied
 
 import "github.com/ctxcond/ctxcond"
@@ -6,4 +6,9 @@ import "github.com/ctxcond/ctxcond"
 func Copy(c *ctxcond.Cond) *ctxcond.Cond {
 	duplicate := *c
 	return &duplicate
+}
+
+func CopyMonitor(m *ctxcond.Monitor) *ctxcond.Monitor {
+	secondMonitor := *m
+	return &secondMonitor
 }

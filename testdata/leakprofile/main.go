@@ -30,6 +30,11 @@ var waits = map[string]func(){
 		_ = ctxcond.NewCond(noLock{}).WaitContext(ctx)
 	},
 	"WaitFor": func() { _ = ctxcond.NewCond(noLock{}).WaitFor(context.Background(), func() bool { return false }) },
+	"Monitor": func() {
+		var m ctxcond.Monitor
+		m.Lock()
+		_ = m.WaitFor(context.Background(), func() bool { return false })
+	},
 }
 
 func main() {

@@ -1,0 +1,223 @@
+package ctxcond
+
+import (
+	"context"
+	"runtime"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+	"weak"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+func TestMonitorLocksAsAnRWMutexDoes(t *testing.T) {
+	var m Monitor
+	writeMode.hold(&m, func() { assert.False(t, m.mu.TryRLock()) })
+	readMode.hold(&m, func() {
+		assert.False(t, m.mu.TryLock())
+		readMode.hold(&m, func() { assert.Equal(t, readMode.name, lockedAs(&m)) })
+	})
+	assert.Empty(t, lockedAs(&m))
+}
+
+func TestMonitorWaitReleasesTheLockAndReturnsWithItInTheSameMode(t *testing.T) {
+	eachMode(t, func(t *testing.T, m *Monitor, in mode) {
+		ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
+		defer cancel()
+		done := false
+		served, timedOut := in.sleep(ctx, m, func() bool { return done }), in.sleep(ctx, m, isFalse)
+		assert.Empty(t, lockedAs(m))
+		change(m, func() {})
+		assert.False(t, served.ended)
+
+		change(m, func() { done = true })
+		assert.Equal(t, sleeper{ended: true, returned: true, heldAs: in.name}, *served)
+		advance(time.Hour - 1)
+		assert.Equal(t, 1, sleepersOn(m))
+		advance(1)
+		assert.Equal(t, sleeper{ended: true, returned: true, heldAs: in.name, err: context.DeadlineExceeded}, *timedOut)
+		assert.Zero(t, sleepersOn(m))
+	})
+}
+
+func TestMonitorWaitSucceedsIfItsConditionIsTrueThoughItsContextHasEnded(t *testing.T) {
+	eachMode(t, func(t *testing.T, m *Monitor, in mode) {
+		ctx, cancel := context.WithCancel(t.Context())
+		done := false
+		ready := func() bool { return done }
+		s := in.sleep(ctx, m, ready)
+		change(m, func() {
+			cancel()
+			spinUntil(t, "the sleeper expires without the lock", func() bool { return sleepersOn(m) == 0 })
+			done = true
+		})
+		assert.True(t, s.succeeded())
+		assert.NoError(t, in.waitFor(ctx, m, ready))
+	})
+}
+
+func TestMonitorWaitThatHasExpiredOnEntryStillLetsOthersHaveTheLock(t *testing.T) {
+	for _, in := range []mode{writeMode, readMode} {
+		var m Monitor
+		ctx, cancel := context.WithCancel(t.Context())
+		cancel()
+		done := false
+		in.hold(&m, func() {
+			go writeMode.hold(&m, func() { done = true })
+			spinUntil(t, "the careless loop ends", func() bool { return m.WaitFor(ctx, func() bool { return done }) == nil })
+		})
+	}
+}
+
+func TestMonitorWaitFailsForAnyContextThatEnds(t *testing.T) {
+	for _, e := range endings {
+		eachMode(t, func(t *testing.T, m *Monitor, in mode) {
+			if ctx, end := e.start(); !e.takenBack {
+				end()
+				assert.Equal(t, e.want, in.waitFor(ctx, m, isFalse), "on entry: %s", e.name)
+			}
+			if ctx, end := e.start(); !e.silent {
+				s := in.sleep(ctx, m, isFalse)
+				end()
+				synctest.Wait()
+				assert.Equal(t, e.want, s.err, e.name)
+			}
+		})
+	}
+}
+
+func TestMonitorWakesTheOldestWriterWhoseConditionIsTrueAndThenTheNext(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var m Monitor
+		var order, stillAsleep []int
+		items := 0
+		for i, want := range []int{9, 1, 1, 9, 1} {
+			go writeMode.hold(&m, func() {
+				if m.WaitFor(t.Context(), func() bool { return items >= want }) == nil {
+					order, stillAsleep = append(order, i), append(stillAsleep, sleepersOn(&m))
+				}
+			})
+			synctest.Wait()
+		}
+		change(&m, func() { items = 1 })
+		assert.Equal(t, []int{1, 2, 4}, order)
+		assert.Equal(t, []int{4, 3, 2}, stillAsleep)
+	})
+}
+
+func TestOneItemForAThousandWorkersWakesOneAndCallsEachConditionOnce(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const workers = 1000
+		var m Monitor
+		items, taken, calls := 0, 0, 0
+		for range workers {
+			go writeMode.hold(&m, func() {
+				if m.WaitFor(t.Context(), func() bool { calls++; return items > 0 }) == nil {
+					items, taken = items-1, taken+1
+				}
+			})
+		}
+		synctest.Wait()
+		joined := m.writers.list.wait
+		change(&m, func() { items, calls = 1, 0 })
+		assert.Equal(t, 1, taken)
+		assert.Equal(t, workers-1, sleepersOn(&m))
+		assert.Equal(t, joined, m.writers.list.wait, "nobody woke and went back to sleep")
+		assert.Equal(t, 2+workers-1, calls, "the woken one's by the release and by itself, then the others' by its Unlock")
+	})
+}
+
+func TestWatchersUnderRLockCostThreeCallsEachForAVersion(t *testing.T) {
+	watchers := 10_000
+	if raceEnabled {
+		watchers = 2000
+	}
+	synctest.Test(t, func(t *testing.T) {
+		var m Monitor
+		var calls atomic.Int64
+		version := 0
+		for range watchers {
+			go func() {
+				for next := 1; readMode.waitFor(t.Context(), &m, func() bool { calls.Add(1); return version >= next }) == nil; {
+					next++
+				}
+			}()
+		}
+		synctest.Wait()
+		assert.EqualValues(t, watchers, calls.Swap(0), "going to sleep calls nobody else's condition")
+		for range 3 {
+			change(&m, func() { version++ })
+			assert.EqualValues(t, 3*watchers, calls.Swap(0), "by the release, on waking, and on waiting for the next")
+		}
+	})
+}
+
+func TestOneMonitorMovesInAndOutOfBubbles(t *testing.T) {
+	var m Monitor
+	timeOut := func(in mode, limit time.Duration) {
+		ctx, cancel := context.WithTimeout(context.Background(), limit)
+		defer cancel()
+		assert.Equal(t, context.DeadlineExceeded, in.waitFor(ctx, &m, isFalse))
+	}
+	for range 5 {
+		for _, in := range []mode{writeMode, readMode} {
+			timeOut(in, 20*time.Microsecond)
+			synctest.Test(t, func(t *testing.T) {
+				start, done := time.Now(), false
+				timeOut(in, time.Hour)
+				time.AfterFunc(time.Minute, func() { writeMode.hold(&m, func() { done = true }) })
+				assert.NoError(t, in.waitFor(t.Context(), &m, func() bool { return done }))
+				assert.Equal(t, time.Hour+time.Minute, time.Since(start))
+			})
+		}
+	}
+}
+
+func TestFinishedMonitorWaitLeavesNoReferenceAndDoesNotStopAFinalizer(t *testing.T) {
+	for _, in := range []mode{writeMode, readMode} {
+		m, state := new(Monitor), new([64]bool)
+		captured := weak.Make(state)
+		in.hold(m, func() {
+			go writeMode.hold(m, func() { state[0] = true })
+			require.NoError(t, m.WaitFor(t.Context(), func() bool { return state[0] }))
+		})
+		spinUntil(t, "the condition is collected", func() bool {
+			runtime.GC()
+			return captured.Value() == nil
+		})
+		var finalized atomic.Bool
+		runtime.SetFinalizer(m, func(*Monitor) { finalized.Store(true) })
+		spinUntil(t, "the finalizer runs", func() bool {
+			runtime.GC()
+			return finalized.Load()
+		})
+	}
+}
+
+func TestMonitorAllocatesOnlyTheCallersClosure(t *testing.T) {
+	if raceEnabled {
+		t.Skip("the race detector makes sync.Pool drop items")
+	}
+	for _, in := range []mode{writeMode, readMode} {
+		m, ctx, asked, answered := new(Monitor), t.Context(), make(chan struct{}), 0
+		defer close(asked)
+		assert.Zero(t, testing.AllocsPerRun(100, func() { in.lock(m); in.unlock(m) }), in.name)
+		go func() {
+			for range asked {
+				m.Lock()
+				answered++
+				m.Unlock()
+			}
+		}()
+		assert.EqualValues(t, 1, testing.AllocsPerRun(100, func() {
+			in.lock(m)
+			defer in.unlock(m)
+			asked <- struct{}{}
+			seen := answered
+			_ = m.WaitFor(ctx, func() bool { return answered > seen })
+		}), "a wait that sleeps under %s", in.name)
+	}
+}
