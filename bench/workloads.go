@@ -73,6 +73,7 @@ func workloads(shrink int) []workload {
 	for _, claims := range []int{1000, 20_000} {
 		all = append(all, budgeting(claims, 1), budgeting(claims, 2))
 	}
+	all = append(all, monitorWorkloads(shrink, microsecond)...)
 	return append(all, []workload{
 		{"Pool", "loan", false, each(soundSignals, func(c contender) sample { return borrow(condSlots(c), 64, loans) })},
 		{"Claims by 64", "loan", false,
