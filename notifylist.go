@@ -106,8 +106,14 @@ func (l *notifyList) withdraw(w *waiter) (inLine bool) {
 
 // signal notifies up to n waiters from the head and returns how many.
 func (l *notifyList) signal(n int) (notified int) {
-	var chosen batch
 	l.mu.Lock()
+	if w := l.head; n == 1 && w != nil && !w.forTicket { // a batch would add 2% to a hand-off
+		l.unlink(w, signalled)
+		l.mu.Unlock()
+		w.wake()
+		return 1
+	}
+	var chosen batch
 	for ; notified < n && l.head != nil; notified++ {
 		l.choose(l.head, signalled, &chosen)
 	}
@@ -128,8 +134,20 @@ func (l *notifyList) selectReady(pickOne bool) (notified int, stopped bool) {
 	defer chosen.wake()
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	at := l.head
-	return l.scan(&at, pickOne, &chosen)
+	for next := l.head; next != nil; {
+		w := next
+		next = w.next
+		if w.ready != nil && !w.ready() {
+			continue
+		}
+		notified++
+		if w.ready != nil && pickOne {
+			l.choose(w, picked, &chosen)
+			return notified, true
+		}
+		l.choose(w, selected, &chosen)
+	}
+	return notified, false
 }
 
 // selectSafely is selectReady for a Monitor, which wakes chosen itself. A condition
@@ -144,39 +162,28 @@ func (l *notifyList) selectSafely(pickOne bool, chosen *batch) (stopped bool) {
 	return l.scanSafely(l.head, pickOne, chosen)
 }
 
-// scanSafely defers once for the whole line, because to do so for each condition would
-// cost more than most conditions do. The caller holds mu.
-func (l *notifyList) scanSafely(at *waiter, pickOne bool, chosen *batch) (stopped bool) {
+// scanSafely does selectSafely's work from w onward. It defers once for the whole line,
+// because to do so for each condition would cost more than most conditions do.
+func (l *notifyList) scanSafely(w *waiter, pickOne bool, chosen *batch) (stopped bool) {
+	var next *waiter
 	defer func() {
-		if at != nil {
-			next := at.next
-			at.panicked = recover()
-			l.choose(at, selected, chosen)
+		if w != nil && !stopped { // w's condition did not return
+			w.panicked = recover()
+			l.choose(w, selected, chosen)
 			stopped = l.scanSafely(next, pickOne, chosen)
 		}
 	}()
-	_, stopped = l.scan(&at, pickOne, chosen)
-	return stopped
-}
-
-// scan does selectReady's work from the waiter *at onward. It leaves *at nil, unless
-// a condition fails to return: then *at is that condition's waiter. The caller holds mu.
-func (l *notifyList) scan(at **waiter, pickOne bool, chosen *batch) (notified int, stopped bool) {
-	for *at != nil {
-		w := *at
-		ready := w.ready == nil || w.ready()
-		if *at = w.next; !ready {
+	for ; w != nil; w = next {
+		if next = w.next; !w.ready() {
 			continue
 		}
-		notified++
-		if w.ready != nil && pickOne {
-			*at = nil
+		if pickOne {
 			l.choose(w, picked, chosen)
-			return notified, true
+			return true
 		}
 		l.choose(w, selected, chosen)
 	}
-	return notified, false
+	return false
 }
 
 // takeAll notifies the whole line in O(1) and returns its first waiter, with the rest

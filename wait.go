@@ -9,7 +9,9 @@ import "sync"
 // L again after sleeping, and so locks an L that was assigned meanwhile.
 func (c *Cond) wait(w *waiter, held *sync.Locker) (how outcome) {
 	first := c.list.join(w, w.bubbled())
-	w.startTimer()
+	if w.timeout != 0 {
+		w.startTimer()
+	}
 
 	// If L panics, the caller will never act on a Signal, so the next in line must.
 	unlocked, relocked := false, false

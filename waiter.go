@@ -93,13 +93,11 @@ func (w *waiter) takeBackWakeUp() bool {
 	}
 }
 
-// startTimer starts the timeout, if w has one. w has joined the line.
+// startTimer starts the timeout of w, which has one and has joined the line.
 func (w *waiter) startTimer() {
-	switch {
-	case w.timeout == 0:
-	case w.timer == nil:
+	if w.timer == nil {
 		w.timer = time.AfterFunc(w.timeout, w.timeOut)
-	default:
+	} else {
 		w.timer.Reset(w.timeout)
 	}
 }
