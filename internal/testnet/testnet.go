@@ -1,6 +1,5 @@
-// Package testnet lets the examples' tests speak HTTP/1 and HTTP/2 to a real
-// server, on the fake clock of a testing/synctest bubble if they wish. The examples
-// themselves do not use it.
+// Package testnet lets tests speak HTTP/1 and HTTP/2 to a real server, on the fake
+// clock of a testing/synctest bubble if they wish. Only tests use it.
 package testnet
 
 import (

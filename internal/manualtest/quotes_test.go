@@ -1,6 +1,6 @@
-// Package docs holds the code that the manual shows, and checks that the manual
+// Package manualtest holds the code that the manual shows, and checks that the manual
 // shows only tested code.
-package docs
+package manualtest
 
 import (
 	"os"
@@ -35,8 +35,8 @@ func read(t *testing.T, patterns ...string) string {
 }
 
 func TestEveryGoBlockInTheManualComesFromTestedCode(t *testing.T) {
-	tested := read(t, "*_test.go", "../example_test.go", "../examples/*/*.go")
-	blocks := goBlock.FindAllStringSubmatch(read(t, "../README.md", "*.md"), -1)
+	tested := read(t, "*_test.go", "../../example_test.go", "../../examples/*/*.go")
+	blocks := goBlock.FindAllStringSubmatch(read(t, "../../README.md", "../../docs/*.md"), -1)
 	require.NotEmpty(t, blocks)
 	for _, block := range blocks {
 		assert.True(t, strings.Contains(tested, block[1]), "no tested file has:\n%s", block[1])

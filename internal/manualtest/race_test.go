@@ -1,5 +1,5 @@
 //go:build race
 
-package docs
+package manualtest
 
 const raceEnabled = true
