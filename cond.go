@@ -7,29 +7,31 @@ import (
 	"unsafe"
 )
 
-// Cond is a condition variable: a line in which goroutines wait to hear that
-// some shared state has changed.
+// Cond is a condition variable: a place where goroutines sleep until some shared state
+// has changed.
 //
-// The Locker L guards that state. Hold it to read or change the state, and to
-// call any of the Wait methods. L may be the read side of a [sync.RWMutex].
+// The lock L guards that state. Hold L to read or change the state, and to call any of
+// the Wait methods. L may be the read side of a [sync.RWMutex]. Every wait returns with L
+// held, even one that gives up.
 //
-// Waiters are served in order of arrival, whichever method they wait in. A wait
-// ends only by notification or expiry, never spuriously, and a notification
-// that finds nobody in line is forgotten.
+// Waiters stand in one line in order of arrival, whichever method they wait in. A waiter
+// leaves the line when it is notified or when it gives up, and never for any other
+// reason. One that gives up wakes nobody. A notification that finds the line empty is
+// forgotten.
 //
-// In the terms of [the Go memory model], a notification "synchronizes before"
-// the return of each wait that it ends.
+// In the terms of [the Go memory model], a notification "synchronizes before" the return
+// of each wait that it ends.
 //
-// A Cond needs no constructor: setting L is enough. It must not be copied after
-// first use; every method of such a copy panics.
+// A Cond needs no constructor: setting L is enough. It must not be copied after first
+// use; every method of such a copy panics.
 //
 // A Cond may be cleared or reused once every wait on it has returned and every
-// ticket's Stop has returned, even if the call that ended the last wait is still
-// running. To overwrite it any earlier is a mistake that can lose a later Signal.
+// [Ticket.Stop] has returned, even if the Signal or Broadcast that ended the last wait is
+// still running. To overwrite it any earlier is a mistake that can lose a later Signal.
 //
 // [the Go memory model]: https://go.dev/ref/mem
 type Cond struct {
-	// L is held while the condition is checked or changed.
+	// L is held while the state is read or changed.
 	L sync.Locker
 
 	home atomic.Uintptr // the Cond's address at first use; 0 until then
@@ -41,9 +43,9 @@ func NewCond(l sync.Locker) *Cond {
 	return &Cond{L: l}
 }
 
-// Wait joins the line, unlocks c.L, sleeps until it is notified, and locks c.L
-// again. Because it joins before it unlocks, it cannot miss a notification for
-// a change that it has not seen.
+// Wait joins the line, unlocks c.L, sleeps until it is notified, and locks c.L again.
+// Because it joins before it unlocks, it cannot miss the notification of a change that
+// is made under c.L.
 //
 // Another goroutine may get c.L first and undo the change, so wait in a loop:
 //
@@ -59,16 +61,18 @@ func (c *Cond) Wait() {
 	c.wait(newWaiter(terms{}), &c.L)
 }
 
-// Signal notifies the waiter that has been in line longest, if there is one.
-// That waiter reports success even if its context or time runs out before it
-// gets to run.
+// Signal notifies the waiter that has been in line longest, if there is one. That waiter
+// reports success even if its context or time runs out before it gets to run.
 //
-// Signal does not look at conditions. One for each unit added can stand in for a
-// [Cond.Broadcast] if every waiter wants one unit, any will do, and it takes one
-// whenever it wakes to find one. Otherwise the wrong waiter may get it.
+// Signal is cheaper than [Cond.Broadcast], but may wake a waiter that has no use for your
+// change while another sleeps on. One Signal for each item that you add is safe if:
 //
-// The caller may hold c.L or not. Signal neither touches c.L nor waits for the
-// goroutine that it wakes.
+//   - every waiter wants one item, and any item will do;
+//   - a waiter that wakes and finds an item always removes it; and
+//   - removing an item makes no other waiter's condition true.
+//
+// You need not hold c.L during the call, but you must have held it while you changed the
+// state, as for Broadcast. Signal neither touches c.L nor waits for the goroutine it wakes.
 func (c *Cond) Signal() {
 	c.checkCopy()
 	if c.list.len() != 0 {
@@ -76,11 +80,11 @@ func (c *Cond) Signal() {
 	}
 }
 
-// SignalN notifies the n waiters that have been in line longest, or all of them
-// if there are fewer, and returns how many it notified. If n <= 0 it does
-// nothing. For each of them it counts as one [Cond.Signal], and is safe when that is.
+// SignalN notifies the n waiters that have been in line longest, or all of them if there
+// are fewer, and returns how many it notified. If n <= 0 it does nothing.
 //
-// The caller may hold c.L or not.
+// It is like n calls of [Cond.Signal], and is safe when they would be. You need not hold
+// c.L during the call, but you must have held it while you changed the state.
 func (c *Cond) SignalN(n int) int {
 	c.checkCopy()
 	if c.list.len() == 0 {
@@ -91,8 +95,11 @@ func (c *Cond) SignalN(n int) int {
 
 // Broadcast notifies every waiter that is in line at the time of the call.
 //
-// The caller may hold c.L or not. Broadcast neither touches c.L nor waits for
-// the goroutines that it wakes.
+// You need not hold c.L during the call. But you must have held c.L while you changed the
+// state, even if the state is an atomic. Otherwise the change and the Broadcast can both
+// fall between a waiter's check and its sleep, and that waiter is not woken.
+//
+// Broadcast neither touches c.L nor waits for the goroutines that it wakes.
 func (c *Cond) Broadcast() {
 	c.checkCopy()
 	if c.list.len() != 0 {
@@ -100,10 +107,11 @@ func (c *Cond) Broadcast() {
 	}
 }
 
-// Waiters returns the number of waiters and tickets in line: those that have
-// been neither notified nor expired. The number may be out of date as soon as it
-// is returned, and leaves out those that are woken and about to wait again. So it
-// suits metrics and tests, not a cap on the line. The caller may hold c.L or not.
+// Waiters returns the number of waiters and tickets in line. You need not hold c.L.
+//
+// The number suits metrics and tests. Do not use it to limit the length of the line: it
+// may be out of date at once, and it leaves out waiters that have been woken and are
+// about to wait again. For a limit, keep a count of your own under c.L.
 func (c *Cond) Waiters() int {
 	c.checkCopy()
 	return c.list.len()

@@ -2,36 +2,36 @@ package ctxcond
 
 import "context"
 
-// WaitFor waits until ready returns true or ctx is done. It is the wait loop,
-// written once:
+// WaitFor waits until the condition ready returns true, or ctx is done. It runs the wait
+// loop for you:
 //
 //	c.L.Lock()
 //	defer c.L.Unlock()
-//	if err := c.WaitFor(ctx, condition); err != nil {
+//	if err := c.WaitFor(ctx, func() bool { return len(items) > 0 }); err != nil {
 //		return err
 //	}
 //
-// It returns nil exactly when ready is true on return, even if ctx is done, and
-// otherwise ctx.Err(). It calls ready first, after each wake-up, and once more
-// after giving up, always with c.L held. If it is woken and ready is false, it
-// joins the line again at the back. It holds c.L on return, as
-// [Cond.WaitContext] does.
+// It returns nil if ready is true on return, even if ctx is done by then. Otherwise it
+// returns ctx.Err(). It holds c.L on return in both cases, as [Cond.WaitContext] does.
 //
-// A nil result may have used up a Signal or SignalReady, even if ctx is done by then.
-// To return because of ctx.Err() after it leaves the item unused while others sleep.
-// If cancellation must win over a true condition, do one of these:
+// WaitFor calls ready first, after each wake-up, and once more after giving up, always
+// with c.L held. If it is woken and ready is false, it joins the line again at the back.
 //
-//   - Check ctx.Err() before the wait, and not after.
-//   - Call [Cond.BroadcastReady] before leaving, to offer the item to the rest.
-//   - Use [Cond.WaitClaim], with a claim that is false once ctx is done.
+// [Cond.BroadcastReady] and [Cond.SignalReady] also call ready, in their caller's
+// goroutine, though never after WaitFor has returned. So ready must be quick and change
+// nothing. It must not block or call a method of any Cond or Ticket, which can deadlock.
 //
-// A ready that captures variables is allocated on each call, even if it is already
-// true. The loop shown at [Cond.WaitContext] allocates nothing.
+// If you notify with Signal, SignalN or SignalReady, this waiter may be the only one that
+// was woken for an item. So after a nil result, do not return just because ctx is done:
+// the item would stay there while the other waiters sleep. To refuse a cancelled caller
+// safely, do one of these:
 //
-// [Cond.BroadcastReady] and [Cond.SignalReady] also call ready, from another
-// goroutine, though never after WaitFor has returned. So ready must be quick and
-// free of side effects. It must not block, or call a method of any Cond or Ticket:
-// that can deadlock.
+//   - Check ctx.Err() before the wait, and not after it.
+//   - Call [Cond.BroadcastReady] before you return, to offer the item to the others.
+//   - Use [Cond.WaitClaim], with a claim that returns false once ctx is done.
+//
+// If ready is a closure that captures variables, each call of WaitFor allocates it, even
+// if it is already true. The loop shown at [Cond.WaitContext] allocates nothing.
 //
 // WaitFor panics if ctx or ready is nil.
 func (c *Cond) WaitFor(ctx context.Context, ready func() bool) error {
@@ -53,9 +53,9 @@ func waitUntil(ready func() bool, watch *contextWatch, sleep func() outcome) err
 	return nil
 }
 
-// WaitClaim waits until claim has taken what the caller wants, or ctx is done.
-// claim either changes the state and returns true, or changes nothing and returns
-// false. So c.L must be exclusive, not the read side of a [sync.RWMutex].
+// WaitClaim waits until claim returns true, or ctx is done. claim either removes what the
+// caller wants from the state and returns true, or changes nothing and returns false.
+// Because it changes the state, c.L must not be the read side of a [sync.RWMutex].
 //
 //	c.L.Lock()
 //	defer c.L.Unlock()
@@ -67,27 +67,28 @@ func waitUntil(ready func() bool, watch *contextWatch, sleep func() outcome) err
 //		return true
 //	})
 //
-// [Cond.SignalReady] and [Cond.BroadcastReady] call claim on the waiter's behalf,
-// oldest first, so what is released is the waiter's before a newcomer can get c.L.
-// Only they keep the order: after any other wake-up the waiter calls claim itself,
-// and if it fails joins the line again at the back. A claim that is false holds up
-// no one, so small claims can pass a large one indefinitely.
+// Notify with [Cond.SignalReady] or [Cond.BroadcastReady]. They call each waiter's claim
+// on its behalf, oldest first. So what you add belongs to a waiter before any newcomer
+// can lock c.L. A claim that returns false holds up nobody, so small claims can overtake
+// a large one for as long as they keep coming.
 //
-// WaitClaim also calls claim first, and once more after giving up. It returns nil
-// exactly when claim has returned true, even if ctx is done, and claim is never
-// called again after that. Otherwise it returns ctx.Err(), and nothing was taken.
-// It holds c.L on return, as [Cond.WaitContext] does.
+// Signal, SignalN and Broadcast do not keep that order. A waiter that they wake calls
+// claim itself, and if claim returns false it joins the line again at the back.
+//
+// WaitClaim also calls claim first, and once more after giving up. It returns nil exactly
+// when claim has returned true, even if ctx is done, and claim is never called again
+// after that. Otherwise it returns ctx.Err(), and nothing was removed. It holds c.L on
+// return, as [Cond.WaitContext] does.
 //
 // A claim that succeeds has changed the state. If that can make another waiter's
 // condition true, call BroadcastReady after WaitClaim returns.
 //
-// To let cancellation win, have claim return false once ctx is done: a Signal that
-// wakes the waiter too late to be used then goes to the next. That holds for ctx
-// itself, and not for a parent of it, which ends first.
+// To refuse a caller that is cancelled while it waits, have claim return false once
+// ctx.Err() is not nil. A Signal that woke this waiter then goes to the next in line.
+// Check ctx itself and not its parent, which ends a moment earlier.
 //
-// Like the condition of [Cond.WaitFor], claim runs with c.L held and never after
-// the return. It must be quick, and must not block, or call a method of any Cond
-// or Ticket.
+// claim runs with c.L held, and never after WaitClaim has returned. It must be quick, and
+// must not block or call a method of any Cond or Ticket.
 //
 // WaitClaim panics if ctx or claim is nil.
 func (c *Cond) WaitClaim(ctx context.Context, claim func() bool) error {
@@ -111,18 +112,20 @@ func (c *Cond) WaitClaim(ctx context.Context, claim func() bool) error {
 	return nil
 }
 
-// BroadcastReady is a [Cond.Broadcast] that lets sleep those who would only go
-// back to sleep. It calls the function of each waiter in [Cond.WaitFor] or
-// [Cond.WaitClaim], oldest first and in the caller's goroutine. Those for which it
-// returns false keep their places. Every other waiter and [Ticket] is notified, and
-// BroadcastReady returns how many. It is safe after any change, and costs a call for
-// each such waiter in line.
+// BroadcastReady is like [Cond.Broadcast], but does not wake a waiter whose condition is
+// still false. It is safe after any change, and returns how many waiters it notified.
 //
-// The caller must hold c.L, or the write lock if c.L is the read side of a
-// [sync.RWMutex], because those functions use what it guards.
+// It calls the condition of every waiter in [Cond.WaitFor], and the claim of every waiter
+// in [Cond.WaitClaim], oldest first and in the caller's goroutine. If the function returns
+// false, its waiter keeps its place in line. Every other waiter and [Ticket] is notified.
 //
-// If one of them panics, the panic reaches the caller. Those notified before it
-// wake. Its own waiter and those behind stay in line, so the next call runs it again.
+// You must hold c.L, because those functions use the state. If c.L is the read side of a
+// [sync.RWMutex], hold the write lock.
+//
+// If one of the functions panics, the panic reaches the caller of BroadcastReady. The
+// waiters notified before it wake. Its own waiter and those behind stay in line, so the
+// next call runs the same function again. A function that calls t.Fatal ends the caller's
+// goroutine in the same way. So release c.L with defer.
 func (c *Cond) BroadcastReady() int {
 	c.checkCopy()
 	if c.list.len() == 0 {
@@ -132,18 +135,19 @@ func (c *Cond) BroadcastReady() int {
 	return notified
 }
 
-// SignalReady is a [Cond.BroadcastReady] that stops at the first condition or claim
-// that is true, and reports whether there was one. For that waiter it counts as a
-// [Cond.Signal]. It costs a call for each waiter that it passes.
+// SignalReady notifies the oldest waiter whose condition or claim returns true, and
+// reports whether there was one. It calls those functions as [Cond.BroadcastReady] does,
+// but stops at the first that returns true. For that waiter it counts as a [Cond.Signal].
 //
-// One for each unit added can stand in for BroadcastReady if Signal could, or if every
-// waiter is a claim that takes the units it waits for. Otherwise it may stop at a
-// waiter that leaves the unit, such as one that only watches.
+// One SignalReady for each item that you add is safe wherever Signal is. It is also safe
+// if every waiter is in [Cond.WaitClaim], each claim removes the items that it waits for,
+// and removing items makes no other claim true. Otherwise it may stop at a waiter that
+// leaves the item where it is, such as one that only reads the state.
 //
-// It cannot tell whether a waiter or ticket with no condition is ready, so it
-// notifies those that it passes, as a broadcast would, and goes on.
+// A waiter in any other method, or a [Ticket], has no function to call. SignalReady
+// notifies each of those that it comes to, as a Broadcast would, and goes on down the line.
 //
-// The caller must hold c.L, as for BroadcastReady.
+// You must hold c.L, as for BroadcastReady.
 func (c *Cond) SignalReady() bool {
 	c.checkCopy()
 	if c.list.len() == 0 {

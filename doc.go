@@ -1,32 +1,43 @@
 // Package ctxcond provides a condition variable whose waits can time out or be
 // cancelled.
 //
-// [Cond] replaces [sync.Cond]: change the type and the constructor, and the
-// program behaves as before. Beyond that:
+// [Cond] is a drop-in replacement for [sync.Cond]. Most programs need three calls:
 //
-//   - [Cond.WaitContext], [Cond.WaitTimeout] and [Cond.WaitDeadline] give up
-//     when their context or time runs out. A waiter that gives up wakes no one
-//     and never swallows a Signal.
-//   - [Cond.WaitFor] is the whole wait loop, and [Cond.BroadcastReady] wakes
-//     only the waiters whose condition has come true.
-//   - [Cond.WaitClaim] and [Cond.SignalReady] hand what is released to the oldest
-//     waiter that can use it, before a newcomer can take it.
-//   - A [Ticket] is a place in line that works in a select statement.
-//   - Signal always picks the waiter that has waited longest, and
-//     [Cond.SignalN] picks several.
-//   - [Cond.Waiters] reports the length of the line.
+//   - [NewCond] makes a Cond from the lock that guards your state.
+//   - [Cond.WaitFor] sleeps until the state is what you need, or a context is done.
+//   - [Cond.Broadcast] wakes the sleeping goroutines after you have changed the state.
 //
-// Every wait returns with the lock held, whether or not it was notified.
+// In new code you can use a [Monitor] instead. It is a lock with the same WaitFor
+// method, and it wakes the sleeping goroutines by itself.
 //
-// One rule leaves no waiter asleep while its condition is true: after every change
-// to the state, call [Cond.BroadcastReady] or [Cond.Broadcast]. Taking is a change
-// too, and so is a claim that succeeded. Signal, SignalN and SignalReady save work,
-// and each says when it is safe.
+// # The rule
 //
-// Inside a [testing/synctest] bubble, waits block durably and time out on the
-// bubble's clock, provided that a cancellable context is made, and a ticket
-// stopped, in the bubble that uses it.
+// A goroutine that sleeps on a Cond is a waiter. What it waits for is its condition: a
+// question about the state, such as "is there an item?". To notify a waiter is to wake it
+// with Broadcast, Signal or one of their variants. No waiter is left asleep with a true
+// condition if you keep one rule:
 //
-// In a goroutine dump a waiter shows as "chan receive" or "select", not as
+// After every change to the state, call [Cond.Broadcast] or [Cond.BroadcastReady] before
+// the lock is next released.
+//
+// A wait releases the lock too, so notify before you wait, and not in a deferred call.
+// Removing an item is a change, and so is undoing something after a failed wait.
+//
+// # Other calls
+//
+//   - [Cond.WaitContext], [Cond.WaitTimeout] and [Cond.WaitDeadline] wait once, inside a
+//     loop that you write, as [sync.Cond.Wait] does.
+//   - [Cond.Signal], [Cond.SignalN] and [Cond.SignalReady] wake fewer waiters than the
+//     rule does. Each says when that is safe.
+//   - [Cond.WaitClaim] makes waiters take turns. It is given a claim: a function that
+//     removes what the waiter wants from the state, if it is there.
+//   - [Cond.NewTicket] returns a [Ticket], which lets you wait in a select statement.
+//
+// # Testing and debugging
+//
+// Inside a [testing/synctest] bubble, waits are durably blocked and time out on the
+// bubble's clock. Make a cancellable context, and stop a Ticket, in the bubble that uses it.
+//
+// In a goroutine dump a waiter shows as "chan receive" or "select", and not as
 // "sync.Cond.Wait". Search for "ctxcond.(*Cond).wait".
 package ctxcond

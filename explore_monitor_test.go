@@ -82,7 +82,7 @@ func TestEveryInterleavingOfAMonitorStrandsNobody(t *testing.T) {
 	}
 }
 
-// waitWithoutLooking is Monitor.waitFor, less its call of wakeSleepers.
+// waitWithoutLooking is Monitor.waitFor, less its call of wakeWaiters.
 func waitWithoutLooking(m *Monitor, ctx context.Context, ready func() bool, held sync.Locker) error {
 	if !m.writing {
 		return m.waitFor(ctx, ready, held)

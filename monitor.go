@@ -8,11 +8,11 @@ import (
 // A Monitor is a reader/writer lock that wakes its own waiters. Lock it as you would a
 // [sync.RWMutex], and call [Monitor.WaitFor] to sleep until the state that it guards is
 // what you need. There is no Signal or Broadcast to forget: whenever the write lock is
-// released, the Monitor checks what the sleepers are waiting for.
+// released, the Monitor checks what the waiters are waiting for.
 //
 // That check is also the cost. Each release of the write lock, by Unlock or inside
-// WaitFor, may call the condition of every sleeper. A crowd that only reads the state
-// should therefore wait under RLock, whose release calls no condition.
+// WaitFor, may call the function that each waiter gave to WaitFor. A crowd that only reads
+// the state should therefore wait under RLock, whose release calls none of them.
 //
 // The zero value is an unlocked Monitor. A Monitor must not be copied after first use.
 type Monitor struct {
@@ -22,7 +22,7 @@ type Monitor struct {
 	writing     bool // the write lock is held; this is how WaitFor knows its caller's mode
 	writerWoken bool // a writer has been picked from its line and has yet to get the lock
 
-	// The sleepers, by the mode that they wait in. Each wait brings its own Locker: an L
+	// The waiters, by the mode that they wait in. Each wait brings its own Locker: an L
 	// that pointed back at the Monitor would stop the finalizer of whatever contains it.
 	readers, writers Cond
 }
@@ -33,9 +33,9 @@ func (m *Monitor) Lock() {
 	m.writing = true
 }
 
-// Unlock unlocks m for writing, and wakes sleepers whose conditions are true.
+// Unlock unlocks m for writing, and wakes waiters whose conditions are true.
 //
-// It wakes all such sleepers that wait under RLock. Those that wait under Lock are woken
+// Those that wait under RLock are all woken at once. Those that wait under Lock are woken
 // one at a time, oldest first: the next follows when the one before releases the lock. A
 // goroutine that has just called Lock may still get the lock before the one that was
 // woken. For strict turns, use [Cond.WaitClaim].
@@ -51,10 +51,10 @@ func (m *Monitor) Unlock() {
 }
 
 // RLock locks m for reading, as [sync.RWMutex.RLock] does. Do not change the state under
-// RLock, even with atomics: no sleeper would be woken.
+// RLock, even with atomics: no waiter would be woken.
 func (m *Monitor) RLock() { m.mu.RLock() }
 
-// RUnlock undoes one call of [Monitor.RLock]. It calls no condition and wakes no sleeper.
+// RUnlock undoes one call of [Monitor.RLock]. It calls no condition and wakes no waiter.
 func (m *Monitor) RUnlock() { m.mu.RUnlock() }
 
 // WaitFor waits until the condition ready returns true, or ctx is done. Call it with m
@@ -69,6 +69,7 @@ func (m *Monitor) RUnlock() { m.mu.RUnlock() }
 //
 // WaitFor returns nil if ready is true on return, even if ctx is done by then. Otherwise
 // it returns ctx.Err(). It can outlast ctx for as long as another goroutine holds the lock.
+// If ctx is already done and ready is false, it still releases and retakes the lock.
 //
 // ready must read only state that is changed under Lock. Other goroutines call it as they
 // release the write lock, though never after WaitFor has returned. So ready must be quick,
@@ -90,16 +91,16 @@ func (m *Monitor) WaitFor(ctx context.Context, ready func() bool) error {
 	return m.waitFor(ctx, ready, m.mu.RLocker())
 }
 
-// waitFor is WaitFor for a caller whose side of the lock is held.
+// waitFor is WaitFor, given the side of the lock that its caller holds.
 func (m *Monitor) waitFor(ctx context.Context, ready func() bool, held sync.Locker) error {
 	watch := watchContext(ctx)
 	return waitUntil(ready, &watch, func() outcome {
 		if !m.writing {
 			return m.readers.waitContext(&watch, ready, &held)
 		}
-		// The caller may have changed the state. The sleepers are served before it joins
+		// The caller may have changed the state. The waiters are served before it joins
 		// them, so that a condition that calls Goexit finds the lock held and no wait begun.
-		m.wakeSleepers()
+		m.wakeWaiters()
 		how := m.writers.waitContext(&watch, ready, &held)
 		if how == picked {
 			m.writerWoken = false
@@ -108,7 +109,7 @@ func (m *Monitor) waitFor(ctx context.Context, ready func() bool, held sync.Lock
 	})
 }
 
-func (m *Monitor) wakeSleepers() {
+func (m *Monitor) wakeWaiters() {
 	var chosen batch
 	defer chosen.wake()
 	m.choose(&chosen)
@@ -128,13 +129,13 @@ func (m *Monitor) choose(chosen *batch) {
 	m.readers.list.selectSafely(false, chosen)
 }
 
-// release unlocks the write lock without looking at the sleepers.
+// release unlocks the write lock without looking at the waiters.
 func (m *Monitor) release() {
 	m.writing = false
 	m.mu.Unlock()
 }
 
-// A writeLock is the write side of a Monitor, for a wait that has served the sleepers.
+// A writeLock is the write side of a Monitor, for a wait that has served the waiters.
 type writeLock Monitor
 
 func (l *writeLock) Lock()   { (*Monitor)(l).Lock() }

@@ -109,7 +109,7 @@ func TestWritersBehindAConditionThatPanicsAreStillWokenOneAtATime(t *testing.T) 
 		change(&m, func() {
 			divisor = 0
 			for range 2 { // as two releases would, before anyone woken has had the lock
-				m.wakeSleepers()
+				m.wakeWaiters()
 				assert.Equal(t, 2, sleepersOn(&m))
 			}
 		})

@@ -2,9 +2,9 @@ package ctxcond
 
 import "sync"
 
-// A Ticket is a place in a Cond's line that can be waited for in a select
-// statement. Check the condition and take the ticket with the lock held, then
-// unlock and select:
+// A Ticket is a place in a Cond's line that you can wait for in a select statement,
+// beside other channels. Check the condition and get the ticket with the lock held, then
+// unlock and select. Here quit is some other channel that should end the wait:
 //
 //	c.L.Lock()
 //	defer c.L.Unlock()
@@ -19,7 +19,7 @@ import "sync"
 //		t.Stop()
 //		c.L.Lock()
 //		if quitting {
-//			return errQuit
+//			return errors.New("told to quit")
 //		}
 //	}
 //
@@ -32,11 +32,12 @@ type Ticket struct {
 	stop *sync.Once // after the first Stop, the Cond may have been overwritten
 }
 
-// NewTicket joins the line and returns at once. It does not touch c.L.
+// NewTicket joins the line and returns at once, with a [Ticket] whose channel delivers
+// the notification. It does not touch c.L.
 //
-// Call [Ticket.Stop] on a ticket that is no longer wanted. Until then it is in
-// line, and can be given a Signal that nobody acts on. An unread ticket never
-// delays the notifier or another waiter.
+// Call [Ticket.Stop] when you no longer want the ticket. Until then it stays in line, and
+// can be given a Signal that nobody acts on. A ticket that nobody reads never delays the
+// notifying goroutine or another waiter.
 func (c *Cond) NewTicket() *Ticket {
 	c.checkCopy()
 	w := &waiter{wakeups: make(chan struct{}, 1), forTicket: true}
@@ -44,14 +45,14 @@ func (c *Cond) NewTicket() *Ticket {
 	return &Ticket{C: w.wakeups, w: w, stop: new(sync.Once)}
 }
 
-// Stop leaves the line and reports whether the ticket was still in it.
+// Stop removes the ticket from the line, and reports whether it was still there.
 //
-// If Signal or SignalN chose the ticket and C has not been received from, Stop
-// takes the value out of C and passes that Signal to the next in line. So no
-// Signal is lost when another case of a select wins. A broadcast is never passed on.
+// If Signal or SignalN chose the ticket and nobody has received from C, Stop takes the
+// value out of C and gives that Signal to the next waiter in line. So no Signal is lost
+// when another case of a select wins. A Broadcast is never handed on.
 //
-// In a loop, stop each ticket before taking the next. A deferred Stop would leave
-// the stale ones in line, and the oldest would take the next Signal.
+// In a loop, stop each ticket before you get the next. A deferred Stop would leave the old
+// tickets in line, and the oldest of them would get the next Signal.
 //
 // Stop may be called more than once, from any goroutine, with the lock held or not.
 func (t *Ticket) Stop() (inLine bool) {

@@ -2,14 +2,13 @@ package ctxcond
 
 import "time"
 
-// WaitTimeout is like [Cond.Wait] but gives up after d. It reports whether it
-// was notified: true is success, and false is a timeout.
+// WaitTimeout is like [Cond.Wait] but gives up after d. It returns true if it was
+// notified, and false if it timed out.
 //
-// It holds c.L on return in both cases, so it can outlast d for as long as
-// another goroutine holds c.L. If d <= 0 it does not join the line, but still
-// unlocks and locks c.L.
+// It holds c.L on return in both cases, so it can outlast d for as long as another
+// goroutine holds c.L. If d <= 0 it does not join the line, but still unlocks and locks c.L.
 //
-// Each call starts d afresh. To bound a whole loop, use [Cond.WaitDeadline].
+// Each call starts d afresh. To limit a whole loop, use [Cond.WaitDeadline].
 func (c *Cond) WaitTimeout(d time.Duration) bool {
 	c.checkWait()
 	if d <= 0 {
@@ -19,18 +18,18 @@ func (c *Cond) WaitTimeout(d time.Duration) bool {
 	return c.wait(newWaiter(terms{timeout: d}), &c.L) != expired
 }
 
-// WaitDeadline is like [Cond.Wait] but gives up at t. It reports whether it was
-// notified. It is WaitTimeout(time.Until(t)), so the zero Time has already
-// passed, and setting the system clock does not move a wait that has begun.
+// WaitDeadline is like [Cond.Wait] but gives up at t. It returns true if it was notified,
+// and false if it timed out. One deadline limits a loop however often the loop is woken:
 //
-// One deadline bounds a loop however often it is woken:
-//
-//	deadline := time.Now().Add(limit)
+//	deadline := time.Now().Add(time.Minute)
 //	for !condition() {
 //		if !c.WaitDeadline(deadline) {
-//			return errTimeout
+//			return os.ErrDeadlineExceeded
 //		}
 //	}
+//
+// It is the same as WaitTimeout(time.Until(t)). So the zero Time is a deadline that has
+// passed, and setting the system clock does not move a wait that has begun.
 func (c *Cond) WaitDeadline(t time.Time) bool {
 	return c.WaitTimeout(time.Until(t))
 }

@@ -5,15 +5,9 @@ import (
 	"sync"
 )
 
-// WaitContext is like [Cond.Wait] but gives up when ctx is done. It returns nil
-// if it was notified and ctx.Err() if it gave up.
-//
-// It holds c.L on return in both cases, so it can outlast ctx for as long as
-// another goroutine holds c.L. If ctx is already done it does not join the
-// line, but still unlocks and locks c.L.
-//
-// A nil result may have used up a Signal, even if ctx is done by then. Check
-// the condition before looking at ctx, as this loop does:
+// WaitContext is like [Cond.Wait] but gives up when ctx is done. It returns nil if it was
+// notified, and ctx.Err() if it gave up. Call it in a loop, or let [Cond.WaitFor] run the
+// loop for you:
 //
 //	c.L.Lock()
 //	defer c.L.Unlock()
@@ -23,8 +17,16 @@ import (
 //		}
 //	}
 //
-// ctx is done once either its Done or its Err has said so. If a framework's Context
-// closes Done and gives no error, this and the other waits return [context.Canceled].
+// It holds c.L on return in both cases, so it can outlast ctx for as long as another
+// goroutine holds c.L. If ctx is already done, it does not join the line, but still
+// unlocks and locks c.L.
+//
+// A waiter that was notified gets nil even if ctx is done by then. It may have been given
+// the only Signal, so check the condition before you look at ctx, as the loop above does.
+//
+// Some frameworks' contexts close Done while Err still returns nil. This and the other
+// waits then return [context.Canceled]. An error from Err with Done still open also
+// counts as done.
 //
 // WaitContext panics if ctx is nil.
 func (c *Cond) WaitContext(ctx context.Context) error {

@@ -52,7 +52,7 @@ func newSemaphoreBudget() budget {
 func (b semaphoreBudget) acquire(ctx context.Context, units int) { _ = b.Acquire(ctx, int64(units)) }
 func (b semaphoreBudget) release(units int)                      { b.Release(int64(units)) }
 
-// A claimBudget is the guide's recipe or, with broadcast, its rule with no saving.
+// A claimBudget is the manual's loop of SignalReady or, with broadcast, one BroadcastReady.
 type claimBudget struct {
 	broadcast bool
 

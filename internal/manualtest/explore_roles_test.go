@@ -100,18 +100,11 @@ var (
 		return nil
 	})
 	contextLoop = waiting("a WaitContext loop", byContext, func(a *actor, c *ctxcond.Cond, condition func() bool) error {
-		for !condition() {
-			if err := c.WaitContext(a.ctx); err != nil {
-				return err
-			}
-		}
-		return nil
+		return waitInALoop(a.ctx, c, condition)
 	})
 	deadlineLoop = waiting("a WaitDeadline loop", byClock, func(a *actor, c *ctxcond.Cond, condition func() bool) error {
-		for !condition() {
-			if !c.WaitDeadline(a.deadline) {
-				return errGaveUp
-			}
+		if !waitAtMost(time.Until(a.deadline), c, condition) {
+			return errGaveUp
 		}
 		return nil
 	})
@@ -172,12 +165,12 @@ func claim(n need) role {
 	})
 }
 
-// port makes a role of one of the porting page's ways to take an item.
+// port makes a role of one of the manual's ways to take an item.
 func port(name string, take func(*stock, context.Context) error) role {
 	return holdingL(name, one, byContext, func(a *actor) error { return take(&a.w.a, a.ctx) })
 }
 
-// budgetClaim is the guide's acquire.
+// budgetClaim is the manual's acquire.
 func budgetClaim(n int) role {
 	return role{fmt.Sprint("acquire of ", n), func(a *actor) error { return a.w.a.acquire(a.ctx, n) }, taking(n).ready, byContext}
 }
@@ -214,6 +207,39 @@ var (
 		_, err := a.w.pipe.Read(make([]byte, 1))
 		return err
 	}, func(w *world) bool { return w.pipe.buffer.Len() > 0 || passed(w.pipe.deadline) }, byClock}
+)
+
+// requesting makes a role of the guide's flush, or of a faulty one.
+func requesting(name string, flush func(context.Context, *ctxcond.Cond, *int, func() bool) error) role {
+	empty := need{ready: func(w *world) bool { return w.a.items == 0 }}
+	return holdingL(name, empty, byContext, func(a *actor) error {
+		return flush(a.ctx, &a.w.c, &a.w.requests, func() bool { return empty.ready(a.w) })
+	})
+}
+
+var (
+	flusher = waitFor(need{"flushes on request",
+		func(w *world) bool { return w.requests > 0 && w.a.items > 0 }, func(w *world) { w.a.items = 0 }})
+	// As a reader does that lets waiting writers go first.
+	polite = waitFor(need{"waits for no requests", func(w *world) bool { return w.requests == 0 }, nil})
+
+	requester = requesting("flush", flush)
+	deferring = requesting("a flush that defers BroadcastReady", func(ctx context.Context, c *ctxcond.Cond, requests *int, flushed func() bool) error {
+		defer c.BroadcastReady()
+		*requests++
+		err := c.WaitFor(ctx, flushed)
+		*requests--
+		return err
+	})
+	undoingQuietly = requesting("a flush that gives up quietly", func(ctx context.Context, c *ctxcond.Cond, requests *int, flushed func() bool) error {
+		*requests++
+		c.BroadcastReady()
+		err := c.WaitFor(ctx, flushed)
+		if *requests--; err == nil {
+			c.BroadcastReady()
+		}
+		return err
+	})
 )
 
 type notifier struct {
@@ -256,7 +282,7 @@ func adding(a, b int, n notifier) change {
 	}}
 }
 
-// budgetRelease is the guide's release.
+// budgetRelease is the manual's release.
 func budgetRelease(n, smallest int) change {
 	return change{fmt.Sprint("release of ", n), signalReady.name, func(w *world) {
 		w.a.smallest = smallest

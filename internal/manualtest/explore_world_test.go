@@ -33,6 +33,7 @@ type world struct {
 	pipe     pipe  // its mutex guards all the state
 	a, b     stock // two keys
 	released bool  // an item has been added
+	requests int   // for a flush
 
 	actors  []*actor   // those that have yet to return, in order of their last turn
 	pending []notifier // owed by changes that have already unlocked
@@ -272,7 +273,7 @@ func (w *world) State() string {
 		others = append(others, n.name)
 	}
 	slices.Sort(others)
-	return fmt.Sprint(w.left, w.a.items, w.b.items, w.released, w.pipe.buffer.Len(), w.pipe.deadline.IsZero(),
+	return fmt.Sprint(w.left, w.a.items, w.b.items, w.released, w.requests, w.pipe.buffer.Len(), w.pipe.deadline.IsZero(),
 		passed(w.pipe.deadline), strings.Join(line, "|"), "/", strings.Join(others, "|"))
 }
 

@@ -1,121 +1,207 @@
 package manualtest
 
 import (
+	"bytes"
+	"cmp"
 	"context"
+	"errors"
+	"os"
 	"sync"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/ctxcond/ctxcond"
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 )
 
-// A stock is taken from in each of the ways that the manual shows. The methods in
-// this file are called with c.L held.
-type stock struct {
-	mu       *sync.Mutex // what c.L locks
-	c        *ctxcond.Cond
-	items    int
-	smallest int // no waiter wants fewer items
-}
-
-func newStock() *stock {
-	mu := new(sync.Mutex)
-	return &stock{mu: mu, c: ctxcond.NewCond(mu), smallest: 1}
-}
-
-func (s *stock) inStock() bool { return s.items > 0 }
-
-func (s *stock) takeInALoop(ctx context.Context) error {
-	for s.items == 0 {
-		if err := s.c.WaitContext(ctx); err != nil {
-			return err
-		}
+func waitForEither(request, other context.Context, c *ctxcond.Cond, ready func() bool) error {
+	ctx, cancel := context.WithCancelCause(request)
+	defer cancel(nil)
+	stop := context.AfterFunc(other, func() { cancel(context.Cause(other)) })
+	defer stop()
+	if c.WaitFor(ctx, ready) != nil {
+		return context.Cause(ctx)
 	}
-	s.items--
 	return nil
 }
 
-func (s *stock) takeWastefully(ctx context.Context) error {
-	_ = s.c.WaitFor(ctx, s.inStock)
-	if ctx.Err() != nil { // WRONG: the wait may have taken a Signal
-		return ctx.Err()
-	}
-	s.items--
-	return nil
-}
-
-func (s *stock) takeCheckingFirst(ctx context.Context) error {
-	if err := ctx.Err(); err != nil {
-		return err
-	}
-	if err := s.c.WaitFor(ctx, s.inStock); err != nil {
-		return err
-	}
-	s.items--
-	return nil
-}
-
-func (s *stock) takeOrPassOn(ctx context.Context) error {
-	if err := s.c.WaitFor(ctx, s.inStock); err != nil {
-		return err
-	}
-	if err := ctx.Err(); err != nil {
-		s.c.BroadcastReady()
-		return err
-	}
-	s.items--
-	return nil
-}
-
-func (s *stock) takeByClaim(ctx context.Context) error {
-	return s.c.WaitClaim(ctx, func() bool {
-		if s.items == 0 || ctx.Err() != nil {
-			return false
-		}
-		s.items--
-		return true
-	})
-}
-
-func TestOnlyTheWrongPortStrandsAWaiter(t *testing.T) {
-	for name, port := range map[string]struct {
-		take             func(*stock, context.Context) error
-		served           []string // when the first is signalled and cancelled at once
-		refusesCancelled bool
+func TestEitherContextEndsTheWaitWithItsOwnCause(t *testing.T) {
+	errRequest, errOther := errors.New("request"), errors.New("other")
+	for _, test := range []struct {
+		request, other, ready time.Duration
+		want                  error
 	}{
-		"loop":        {(*stock).takeInALoop, []string{"first"}, false},
-		"wrong":       {(*stock).takeWastefully, nil, true},
-		"check first": {(*stock).takeCheckingFirst, []string{"first"}, true},
-		"pass on":     {(*stock).takeOrPassOn, []string{"second"}, true},
-		"claim":       {(*stock).takeByClaim, []string{"second"}, true},
+		{1, 2, 3, errRequest}, {2, 1, 3, errOther}, {2, 3, 1, nil}, {0, 2, 3, errRequest}, {2, 0, 3, errOther},
 	} {
 		synctest.Test(t, func(t *testing.T) {
-			s := newStock()
-			first, cancel := context.WithCancel(t.Context())
-			var served []string
-			for i, ctx := range []context.Context{first, t.Context()} {
-				go func() {
-					s.c.L.Lock()
-					defer s.c.L.Unlock()
-					if port.take(s, ctx) == nil {
-						served = append(served, []string{"first", "second"}[i])
-					}
-				}()
-				synctest.Wait()
-			}
-			s.c.L.Lock()
-			s.items++
-			s.c.Signal()
-			cancel()
-			s.c.L.Unlock()
-			synctest.Wait()
+			request, cancelRequest := context.WithTimeoutCause(t.Context(), test.request, errRequest)
+			defer cancelRequest()
+			other, cancelOther := context.WithTimeoutCause(t.Context(), test.other, errOther)
+			defer cancelOther()
+			c, start := ctxcond.NewCond(new(sync.Mutex)), time.Now()
+			defer time.AfterFunc(test.ready, c.Broadcast).Stop()
+			c.L.Lock()
+			defer c.L.Unlock()
+			assert.Equal(t, test.want, waitForEither(request, other, c, func() bool { return time.Since(start) >= test.ready }))
+			assert.Equal(t, min(test.request, test.other, test.ready), time.Since(start))
+		})
+	}
+}
 
-			s.c.L.Lock()
-			defer s.c.L.Unlock()
-			assert.Equal(t, port.served, served, name)
-			s.items = 1
-			assert.Equal(t, port.refusesCancelled, port.take(s, first) != nil, name)
+var errFailed = errors.New("failed")
+
+func waitOrFail(c *ctxcond.Cond, ready func() bool, poll <-chan time.Time, failed <-chan error) (err error) {
+	for err == nil && !ready() {
+		ticket := c.NewTicket()
+		c.L.Unlock()
+		select {
+		case <-ticket.C:
+		case <-poll:
+		case err = <-failed:
+			err = cmp.Or(err, errFailed) // a closed channel gives nil
+		}
+		ticket.Stop() // on every turn: not deferred
+		c.L.Lock()
+	}
+	return err
+}
+
+func TestTicketLoopHoldsLAtEachCheckAndLeavesNoStaleTicket(t *testing.T) {
+	for _, want := range []error{nil, assert.AnError} {
+		synctest.Test(t, func(t *testing.T) {
+			var mu sync.Mutex
+			c, ready, failed := ctxcond.NewCond(&mu), false, make(chan error, 1)
+			time.AfterFunc(10*time.Second+1, func() {
+				mu.Lock()
+				defer mu.Unlock()
+				assert.Equal(t, 1, c.Waiters())
+				if ready = want == nil; ready {
+					c.Signal()
+				} else {
+					failed <- want
+				}
+			})
+			start := time.Now()
+			mu.Lock()
+			assert.Equal(t, want, waitOrFail(c, func() bool {
+				assert.False(t, mu.TryLock())
+				return ready
+			}, time.Tick(time.Second), failed))
+			assert.False(t, mu.TryLock())
+			assert.Equal(t, 10*time.Second+1, time.Since(start))
+			assert.Zero(t, c.Waiters())
+		})
+	}
+}
+
+func TestTicketLoopEndsWhenFailedIsClosed(t *testing.T) {
+	failed, checks := make(chan error), 0
+	close(failed)
+	assert.Equal(t, errFailed, waitOrFail(ctxcond.NewCond(onUnlock(nothing)), func() bool {
+		checks++
+		return checks > 100 // ends a spin
+	}, nil, failed))
+	assert.Equal(t, 1, checks)
+}
+
+func nothing() {}
+
+func TestTicketLoopThatFailsAsItIsSignalledUsesTheSignalOrPassesItOn(t *testing.T) {
+	for range 50 { // a select with two ready cases picks at random
+		c, failed := ctxcond.NewCond(nil), make(chan error, 1)
+		var next *ctxcond.Ticket
+		c.L = onUnlock(func() {
+			next = c.NewTicket()
+			c.Signal()
+			failed <- assert.AnError
+		})
+		err := waitOrFail(c, func() bool { return next != nil }, nil, failed)
+		require.Equal(t, err != nil, len(next.C) == 1)
+	}
+}
+
+// onUnlock is a Locker that only calls itself on Unlock.
+type onUnlock func()
+
+func (onUnlock) Lock()     {}
+func (f onUnlock) Unlock() { f() }
+
+type pipe struct {
+	mu       sync.Mutex
+	changed  *ctxcond.Cond // Broadcast when buffer or deadline changes
+	buffer   bytes.Buffer
+	deadline time.Time
+}
+
+func (p *pipe) SetReadDeadline(t time.Time) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.deadline = t
+	p.changed.Broadcast()
+}
+
+func (p *pipe) Read(b []byte) (int, error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for {
+		switch {
+		case !p.deadline.IsZero() && time.Until(p.deadline) <= 0:
+			return 0, os.ErrDeadlineExceeded
+		case p.buffer.Len() > 0:
+			return p.buffer.Read(b)
+		case p.deadline.IsZero():
+			p.changed.Wait()
+		default:
+			p.changed.WaitDeadline(p.deadline) // the next turn decides: the deadline may have moved
+		}
+	}
+}
+
+func TestDeadlineCanBeSetMovedOrClearedUnderBlockedReaders(t *testing.T) {
+	const none, dataAt = -1, 60
+	for name, test := range map[string]struct {
+		first, then, want time.Duration // the deadline is changed at 10
+	}{
+		"set":          {none, 20, 20},
+		"moved later":  {20, 30, 30},
+		"moved sooner": {30, 20, 20},
+		"moved past":   {30, 5, 10},
+		"cleared":      {20, none, dataAt},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			p, start := new(pipe), time.Now()
+			p.changed = ctxcond.NewCond(&p.mu)
+			set := func(d time.Duration) {
+				if d == none {
+					p.SetReadDeadline(time.Time{})
+				} else {
+					p.SetReadDeadline(start.Add(d))
+				}
+			}
+			read := func(at time.Duration) {
+				n, err := p.Read(make([]byte, 1))
+				assert.Equal(t, at, time.Since(start), name)
+				if test.want == dataAt {
+					assert.NoError(t, err, name)
+					assert.Equal(t, 1, n, name)
+				} else {
+					assert.ErrorIs(t, err, os.ErrDeadlineExceeded, name)
+				}
+			}
+			set(test.first)
+			for range 2 {
+				go read(test.want)
+			}
+			time.Sleep(10 * time.Nanosecond)
+			set(test.then)
+			time.Sleep(dataAt*time.Nanosecond - time.Since(start))
+			p.mu.Lock()
+			p.buffer.WriteString("abc")
+			p.changed.Broadcast()
+			p.mu.Unlock()
+			read(dataAt) // a deadline that has passed wins over data
 		})
 	}
 }

@@ -3,6 +3,10 @@
 package manualtest
 
 import (
+	"go/ast"
+	"go/parser"
+	"go/token"
+	"go/types"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -35,10 +39,32 @@ func read(t *testing.T, patterns ...string) string {
 }
 
 func TestEveryGoBlockInTheManualComesFromTestedCode(t *testing.T) {
-	tested := read(t, "*_test.go", "../../example_test.go", "../../examples/*/*.go")
+	tested := read(t, "*_test.go")
 	blocks := goBlock.FindAllStringSubmatch(read(t, "../../README.md", "../../docs/*.md"), -1)
 	require.NotEmpty(t, blocks)
 	for _, block := range blocks {
 		assert.True(t, strings.Contains(tested, block[1]), "no tested file has:\n%s", block[1])
+	}
+}
+
+// The blocks have no imports, so the names of packages are all that may be undefined.
+func TestEachPageDeclaresTheNamesThatItsGoBlocksUse(t *testing.T) {
+	aPackage := regexp.MustCompile(`undefined: (assert|bytes|cmp|context|ctxcond|errors|fmt|fs|http|net|os|rand|sync|synctest|testing|time)$`)
+	pages, err := filepath.Glob("../../docs/*.md")
+	require.NoError(t, err)
+	for _, page := range append(pages, "../../README.md") {
+		source := "package page\n"
+		for _, block := range goBlock.FindAllStringSubmatch(read(t, page), -1) {
+			source += block[1]
+		}
+		positions := token.NewFileSet()
+		file, err := parser.ParseFile(positions, page, source, 0)
+		require.NoError(t, err)
+		checker := types.Config{Error: func(err error) {
+			if strings.Contains(err.Error(), "undefined") {
+				assert.Regexp(t, aPackage, err.Error())
+			}
+		}}
+		_, _ = checker.Check("page", positions, []*ast.File{file}, nil) // Error has seen each fault
 	}
 }

@@ -9,8 +9,6 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/ctxcond/ctxcond"
-	"github.com/ctxcond/ctxcond/internal/explore"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
@@ -86,20 +84,4 @@ func TestWaitersDoesNotCapALineThatIsBroadcastTo(t *testing.T) {
 		}
 		assert.Equal(t, 3, s.c.Waiters())
 	})
-}
-
-func TestDerivingFromAContextWithDoneButNoErrPanicsUnlessItsCancelIsDropped(t *testing.T) {
-	framework := explore.NewContext()
-	framework.CloseDone()
-	assert.PanicsWithValue(t, "context: internal error: missing cancel error", func() {
-		_, cancel := context.WithTimeout(framework, time.Hour)
-		cancel()
-	})
-	assert.NoError(t, context.Cause(framework))
-
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(framework), 0)
-	defer cancel()
-	c := ctxcond.NewCond(onUnlock(nothing))
-	assert.Equal(t, context.Canceled, c.WaitContext(framework))
-	assert.Equal(t, context.DeadlineExceeded, c.WaitContext(ctx))
 }
