@@ -121,6 +121,7 @@ func TestOneItemForAThousandWorkersWakesOneAndCallsEachConditionOnce(t *testing.
 			})
 		}
 		synctest.Wait()
+		assert.Equal(t, workers*(workers+1)/2, calls, "going to sleep calls the conditions of those already asleep")
 		joined := m.writers.list.wait
 		change(&m, func() { items, calls = 1, 0 })
 		assert.Equal(t, 1, taken)

@@ -32,7 +32,7 @@ func NewValue() *Value {
 func (v *Value) Set(text string) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	v.version, v.text = rand.Text(), text // a counter would repeat after a restart
+	v.version, v.text = rand.Text(), text // crypto/rand: a counter would repeat after a restart
 	v.changed.Broadcast()
 }
 
