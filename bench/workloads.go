@@ -92,8 +92,8 @@ func workloads(shrink int) []workload {
 			named("Broadcast", func() sample { return idle(ctxcond.NewCond(nil), idleCalls, true) }),
 		}},
 		{"Thresholds", "update", false, []entry{
-			named(baseline.name, thresholdsWithBroadcast),
-			named("BroadcastReady", thresholdsWithBroadcastReady),
+			named(baseline.name, func() sample { return watchApart(newBroadcastVersion(), crowd) }),
+			named("BroadcastReady", func() sample { return watchApart(newBroadcastReadyVersion(), crowd) }),
 		}},
 		{"Cancel", "waiter", false, []entry{
 			cancelling(contextWait, 10_000/shrink),
@@ -164,48 +164,6 @@ func idle(c notifier, calls int, broadcast bool) (s sample) {
 	}
 	s.stop(calls)
 	return s
-}
-
-// thresholds parks a crowd, each for a different version, then publishes each
-// version once the waiter for the last has returned.
-func thresholds(mu *sync.Mutex, waitFor func(context.Context, func() bool), notify func()) (s sample) {
-	version, parked, returned := 0, 0, make(chan struct{}, 1)
-	defer spawn(crowd, func(ctx context.Context, i int) {
-		mu.Lock()
-		parked++
-		waitFor(ctx, func() bool { return version > i })
-		mu.Unlock()
-		returned <- struct{}{}
-	})()
-	lockWhen(mu, &parked, crowd)
-	mu.Unlock()
-	s.start()
-	for range crowd {
-		mu.Lock()
-		version++
-		notify()
-		mu.Unlock()
-		<-returned
-	}
-	s.stop(crowd)
-	return s
-}
-
-func thresholdsWithBroadcast() sample {
-	var mu sync.Mutex
-	c := sync.NewCond(&mu)
-	return thresholds(&mu, func(_ context.Context, ready func() bool) {
-		for !ready() {
-			c.Wait()
-		}
-	}, c.Broadcast)
-}
-
-func thresholdsWithBroadcastReady() sample {
-	var mu sync.Mutex
-	c := ctxcond.NewCond(&mu)
-	return thresholds(&mu, func(ctx context.Context, ready func() bool) { _ = c.WaitFor(ctx, ready) },
-		func() { c.BroadcastReady() })
 }
 
 // cancelAll parks n waiters, then cancels them in random order, each once the
