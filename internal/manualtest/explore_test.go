@@ -26,8 +26,8 @@ func byTheRule(n notifier, roles ...role) program {
 	return program{roles, []change{adding(1, 0, n), adding(2, 1, n)}, n}
 }
 
-// flushing follows the rule everywhere but inside its roles.
-func flushing(roles ...role) program {
+// byTheRuleOneItem is byTheRule with BroadcastReady, and only one item to each change.
+func byTheRuleOneItem(roles ...role) program {
 	return program{roles, []change{adding(1, 0, broadcastReady)}, broadcastReady}
 }
 
@@ -47,10 +47,10 @@ var advice = map[string]program{
 	"the rule, BroadcastReady":         byTheRule(broadcastReady, mixed...),
 	"the rule, Broadcast":              byTheRule(broadcast, mixed...),
 	"the rule, Broadcast after Unlock": byTheRule(afterUnlock(broadcast), waitFor(drained), claim(two), ticketLoop(one)),
-	"the rule, every form":             {append(inEveryForm(drained), claim(one)), []change{adding(1, 0, broadcastReady)}, broadcastReady},
-	"the rule, every port":             {append(ports, wasteful, decliningOnParent), []change{adding(1, 0, broadcastReady)}, broadcastReady},
-	"the rule, a change before a wait": flushing(requester, flusher),
-	"the rule, undoing after a wait":   flushing(requester, polite, waitFor(one)),
+	"the rule, every form":             byTheRuleOneItem(append(inEveryForm(drained), claim(one))...),
+	"the rule, every port":             byTheRuleOneItem(append(ports, wasteful, decliningOnParent)...),
+	"the rule, a change before a wait": byTheRuleOneItem(requester, flusher),
+	"the rule, undoing after a wait":   byTheRuleOneItem(requester, polite, waitFor(one)),
 
 	"no notification after taking": saving([]role{waitFor(anyItem), waitFor(one), claim(two), contextLoop(keyB)},
 		adding(1, 0, broadcastReady), adding(2, 1, broadcast)),
@@ -133,7 +133,7 @@ func TestWhatTheManualWarnsAgainstStrandsAWaiterAndTheRuleDoesNot(t *testing.T) 
 
 func TestNotifyingTooLateForAWaitOrNotAfterUndoingStrandsAWaiter(t *testing.T) {
 	for _, test := range []struct{ faulty, stranded role }{{deferring, flusher}, {undoingQuietly, polite}} {
-		_, err := flushing(test.faulty, test.stranded).explore(t, bounds{waiters: 2, changes: 1, cancellations: 1})
+		_, err := byTheRuleOneItem(test.faulty, test.stranded).explore(t, bounds{waiters: 2, changes: 1, cancellations: 1})
 		require.Error(t, err, test.faulty.name)
 		assert.Contains(t, err.Error(), "stranded: "+test.stranded.name+",")
 	}
