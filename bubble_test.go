@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// If a new Go release fails this test, waiter.bubbled needs another way to tell.
+// If a new Go release fails this test, wakeChannel.bubbled needs another way to tell.
 func TestWaiterKnowsWhetherItIsInABubble(t *testing.T) {
 	require.False(t, newWaiter(terms{}).bubbled())
 	synctest.Test(t, func(t *testing.T) {

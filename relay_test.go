@@ -162,7 +162,7 @@ func TestSenderIsDoneWithAWaiterBeforeItWakesIt(t *testing.T) {
 	for name, send := range senders {
 		synctest.Test(t, func(t *testing.T) {
 			var c Cond
-			w := &waiter{wakeups: make(chan struct{})}
+			w := &waiter{wakeChannel: wakeChannel{wakeups: make(chan struct{})}}
 			c.list.join(w, false)
 			c.NewTicket()
 			go send(&c)

@@ -70,6 +70,8 @@ func TestSenderHasLeftTheListBeforeItWakesAWait(t *testing.T) {
 	senders := map[string]func(*Cond, *Ticket){
 		"timeOut": func(c *Cond, _ *Ticket) { c.list.head.timeOut() },
 		"Stop":    func(_ *Cond, signalled *Ticket) { signalled.Stop() },
+		// A SignalN of 1 takes Signal's short cut.
+		"SignalN of several": func(c *Cond, _ *Ticket) { c.SignalN(2) },
 	}
 	for name, notify := range notifications {
 		senders[name] = func(c *Cond, _ *Ticket) { notify(c) }
@@ -77,7 +79,7 @@ func TestSenderHasLeftTheListBeforeItWakesAWait(t *testing.T) {
 	for name, send := range senders {
 		synctest.Test(t, func(t *testing.T) {
 			var c Cond
-			signalled, w := c.NewTicket(), &waiter{wakeups: make(chan struct{})}
+			signalled, w := c.NewTicket(), &waiter{wakeChannel: wakeChannel{wakeups: make(chan struct{})}}
 			c.Signal()
 			c.list.join(w, false)
 			go send(&c, signalled)

@@ -40,7 +40,7 @@ type Ticket struct {
 // notifying goroutine or another waiter.
 func (c *Cond) NewTicket() *Ticket {
 	c.checkCopy()
-	w := &waiter{wakeups: make(chan struct{}, 1), forTicket: true}
+	w := &waiter{wakeChannel: wakeChannel{wakeups: make(chan struct{}, 1)}, forTicket: true}
 	c.list.join(w, true)
 	return &Ticket{C: w.wakeups, w: w, stop: new(sync.Once)}
 }

@@ -13,19 +13,13 @@ type terms struct {
 	ready   func() bool     // a condition or claim, for selectReady to run
 }
 
-// A waiter is one wait in progress.
-//
-// Waiters are pooled. What makes that safe is that a wait collects every wake-up
-// that was or will be sent, so nothing from one use can reach the next.
+// A waiter is one wait on a Cond.
 type waiter struct {
 	place
 	terms // constant while the waiter is in use
 
-	// wakeups has room for all that one wait can be sent, a notifier's and the
-	// timer's, so sending never blocks.
-	wakeups chan struct{}
-	timer   *time.Timer    // made on first need; runs timeOut
-	probe   sync.WaitGroup // see bubbled
+	wakeChannel
+	timer *time.Timer // made on first need; runs timeOut
 
 	volunteered atomic.Bool // see volunteer
 	forTicket   bool        // wakeups is a Ticket's C, and no wait is asleep on it
@@ -50,22 +44,10 @@ func newWaiter(t terms) *waiter {
 		w = new(waiter)
 	}
 	w.terms = t
-	w.probe.Add(0)
-	if !reused || w.bubbled() {
-		w.wakeups, w.timer = make(chan struct{}, 2), nil
+	if w.prepare() {
+		w.timer = nil // it must be on the same side of a bubble's wall as the channel
 	}
 	return w
-}
-
-// bubbled reports whether w was handed out in a testing/synctest bubble. A
-// channel or timer belongs to the side of a bubble's wall where it was made, so
-// such a waiter gets new ones and never returns to the pool.
-//
-// Go has no call that asks. But a WaitGroup joins the bubble in which Add is
-// called, and records that in itself; outside, Add(0) leaves it zero. That it
-// shows is undocumented, and guarded by TestWaiterKnowsWhetherItIsInABubble.
-func (w *waiter) bubbled() bool {
-	return w.probe != sync.WaitGroup{}
 }
 
 // recycle gives up w, whose wait has collected all its wake-ups.
@@ -75,11 +57,6 @@ func (w *waiter) recycle() {
 	if !w.bubbled() {
 		pool.Put(w)
 	}
-}
-
-// wake sends w one wake-up. The sender must not touch w afterwards.
-func (w *waiter) wake() {
-	w.wakeups <- struct{}{}
 }
 
 // takeBackWakeUp reports whether w had a wake-up that nobody had received. Of all who
