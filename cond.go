@@ -58,7 +58,7 @@ func NewCond(l sync.Locker) *Cond {
 // Like all the Wait methods, Wait panics if c.L is nil.
 func (c *Cond) Wait() {
 	c.checkWait()
-	c.wait(newWaiter(terms{}), &c.L)
+	c.wait(newWaiter(terms{}))
 }
 
 // Signal notifies the waiter that has been in line longest, if there is one. That waiter

@@ -37,15 +37,10 @@ import "context"
 func (c *Cond) WaitFor(ctx context.Context, ready func() bool) error {
 	c.checkWait()
 	watch := watchContext(ctx)
-	return waitUntil(ready, &watch, func() outcome { return c.waitContext(&watch, ready, &c.L) })
-}
-
-// waitUntil is the loop of both WaitFor methods. sleep waits once, with watch.
-func waitUntil(ready func() bool, watch *contextWatch, sleep func() outcome) error {
 	if ready == nil {
 		panic("ctxcond: WaitFor with nil ready function")
 	}
-	for last := unmarked; !ready(); last = sleep() {
+	for last := unmarked; !ready(); last = c.waitContext(&watch, ready) {
 		if last == expired {
 			return watch.err
 		}
@@ -105,7 +100,7 @@ func (c *Cond) WaitClaim(ctx context.Context, claim func() bool) error {
 			c.Signal() // claim may have declined something that the next would take
 			return watch.err
 		}
-		if last = c.waitContext(&watch, claim, &c.L); last == selected || last == picked {
+		if last = c.waitContext(&watch, claim); last == selected || last == picked {
 			break // the notifier ran claim, and it succeeded
 		}
 	}

@@ -13,17 +13,18 @@ import (
 )
 
 // copyOf copies c where go vet cannot see it.
-func copyOf(c *Cond) *Cond {
-	duplicate := new(Cond)
+func copyOf[T Cond | Guard](c *T) *T {
+	duplicate := new(T)
 	reflect.ValueOf(duplicate).Elem().Set(reflect.ValueOf(c).Elem())
 	return duplicate
 }
 
-func TestVetFlagsACopiedCondOrMonitor(t *testing.T) {
+func TestVetFlagsACopiedCondMonitorOrGuard(t *testing.T) {
 	out, err := exec.CommandContext(t.Context(), "go", "vet", "./testdata/copied").CombinedOutput()
 	require.Error(t, err)
 	assert.Contains(t, string(out), "assignment copies lock value to duplicate")
 	assert.Contains(t, string(out), "assignment copies lock value to secondMonitor")
+	assert.Contains(t, string(out), "assignment copies lock value to secondGuard")
 }
 
 func TestEveryMethodOfAUsedCopyPanicsAndChangesNothing(t *testing.T) {

@@ -1,9 +1,7 @@
 package ctxcond
 
 import (
-	"context"
 	"fmt"
-	"sync"
 	"testing"
 	"testing/synctest"
 
@@ -24,6 +22,8 @@ type part struct {
 	reads                  bool // it waits under RLock
 	before, after, givesUp func(*guarded)
 	ready                  func(*guarded) bool
+	panics                 func(*guarded) bool // when its condition does; nil for never
+	guard                  string              // parts that name the same Guard share it
 }
 
 func takerOf(n int) part {
@@ -32,7 +32,17 @@ func takerOf(n int) part {
 }
 
 func underRLock(p part) part {
-	p.name, p.reads = p.name+" under RLock", true
+	p.name, p.reads, p.after = p.name+" under RLock", true, nil
+	return p
+}
+
+func onAGuard(p part) part {
+	p.name, p.guard = p.name+" on a Guard", p.name
+	return p
+}
+
+func faulty(p part) part {
+	p.name, p.panics = "faulty "+p.name, func(g *guarded) bool { return g.items == 2 }
 	return p
 }
 
@@ -55,57 +65,43 @@ var monitorPrograms = map[string][]part{
 	"takers and watchers":    {takerOf(1), takerOf(2), itemWatcher, underRLock(itemWatcher)},
 	"a change before a wait": {requester, flusher, underRLock(requestWatcher), takerOf(1)},
 	"a change on giving up":  {announcer, polite, underRLock(polite), takerOf(1)},
+	"conditions that panic":  {faulty(takerOf(1)), takerOf(1), underRLock(onAGuard(faulty(itemWatcher)))},
+	"Guards beside WaitFor":  {onAGuard(takerOf(1)), onAGuard(takerOf(2)), takerOf(1), underRLock(onAGuard(takerOf(1)))},
 }
 
-type monitorWait func(m *Monitor, ctx context.Context, ready func() bool, held sync.Locker) error
-
-func exploreMonitor(t *testing.T, wait monitorWait, parts []part, left monitorLimits) (tally explore.Tally, err error) {
+func exploreMonitor(t *testing.T, parts []part, left monitorLimits, sabotage func(*monitorWaiter)) (tally explore.Tally, err error) {
 	synctest.Test(t, func(*testing.T) {
-		tally, err = explore.All(func() explore.World[step] { return &monitorWorld{wait: wait, parts: parts, left: left} })
+		tally, err = explore.All(func() explore.World[step] {
+			return &monitorWorld{parts: parts, left: left, sabotage: sabotage, guards: map[string]*Guard{}}
+		})
 	})
 	return tally, err
 }
 
-func TestEveryInterleavingOfAMonitorStrandsNobody(t *testing.T) {
+func TestEveryInterleavingOfAMonitorStrandsAndStarvesNobody(t *testing.T) {
 	bounds := monitorLimits{waiters: 3, additions: 2, cancellations: 2}
 	if *long {
-		bounds = monitorLimits{waiters: 5, additions: 2, cancellations: 2}
+		bounds = monitorLimits{waiters: 4, additions: 2, cancellations: 2}
 	} else if raceEnabled {
-		bounds.cancellations = 1
+		bounds = monitorLimits{waiters: 2, additions: 2, cancellations: 1}
 	}
 	for name, parts := range monitorPrograms {
 		t.Run(name, func(t *testing.T) {
-			tally, err := exploreMonitor(t, (*Monitor).waitFor, parts, bounds)
+			tally, err := exploreMonitor(t, parts, bounds, nil)
 			require.NoError(t, err)
 			t.Logf("%+v: %v", bounds, tally)
 		})
 	}
 }
 
-// waitWithoutLooking is Monitor.waitFor, less its call of wakeWaiters.
-func waitWithoutLooking(m *Monitor, ctx context.Context, ready func() bool, held sync.Locker) error {
-	if !m.writing {
-		return m.waitFor(ctx, ready, held)
-	}
-	watch := watchContext(ctx)
-	return waitUntil(ready, &watch, func() outcome {
-		how := m.writers.waitContext(&watch, ready, &held)
-		m.writerWoken = m.writerWoken && how != picked
-		return how
-	})
-}
-
-func TestExplorationFindsTheWaiterStrandedByAWaitThatDoesNotLook(t *testing.T) {
-	for stranded, parts := range map[string][]part{
-		"flusher":                           {requester, flusher},
-		"watcher for a request under RLock": {requester, underRLock(requestWatcher)},
-		"taker of 1":                        {takerOf(2), takerOf(1)}, // behind one that was woken in vain
+func TestExplorationFindsASabotagedMonitor(t *testing.T) {
+	for want, sabotage := range map[string]func(*monitorWaiter){
+		"a newcomer can get the lock before": func(w *monitorWaiter) { w.overtaken = false },
+		"a panic was lost":                   func(w *monitorWaiter) { w.panicked = nil },
+		"a release did not wake":             func(w *monitorWaiter) { w.ready = isFalse },
 	} {
-		bounds := monitorLimits{waiters: 3, additions: 2}
-		_, err := exploreMonitor(t, waitWithoutLooking, parts, bounds)
-		require.Error(t, err, stranded)
-		assert.Contains(t, err.Error(), "stranded: "+stranded+",")
-		_, err = exploreMonitor(t, (*Monitor).waitFor, parts, bounds)
-		assert.NoError(t, err, stranded)
+		_, err := exploreMonitor(t, monitorPrograms["conditions that panic"], monitorLimits{waiters: 2, additions: 2}, sabotage)
+		require.Error(t, err, want)
+		assert.Contains(t, err.Error(), want)
 	}
 }

@@ -4,30 +4,30 @@ import (
 	"fmt"
 	"runtime"
 	"slices"
-	"strings"
 	"sync"
 	"testing/synctest"
 
 	"github.com/ctxcond/ctxcond/internal/explore"
 )
 
-// A monitorWorld is one run of a program on a Monitor. A step is at most one hold of
-// the lock, and a waiter that wakes is kept from the lock until a step gives it its turn.
+// A monitorWorld is one run of a program on a Monitor. A step is at most one hold of the
+// lock. A waiter that is woken, or handed the lock, does not move until it gets a turn.
 type monitorWorld struct {
-	wait  monitorWait
-	parts []part // each waiter may play any of them
-	left  monitorLimits
+	parts    []part // each waiter may play any of them
+	left     monitorLimits
+	sabotage func(*monitorWaiter) // applied to every waiter after each step; may be nil
 
 	m       Monitor
+	guards  map[string]*Guard
 	state   guarded
-	players []*player // those that have yet to return, in order of their last turn
+	players []*player // those that have yet to end, in the order in which they joined a line
 	fault   string
 	over    bool
 }
 
 type monitorLimits struct{ waiters, additions, cancellations int }
 
-// A player is one waiter. It is also the Locker that its wait releases and retakes.
+// A player is one waiter. It is also the Locker that its wait retakes.
 type player struct {
 	part
 	sync.Locker // its side of the Monitor
@@ -35,16 +35,25 @@ type player struct {
 	ctx         *explore.Context
 	turn        chan struct{}
 
-	stage   int  // of its cancellation: 1 once Err is set, and 2 once Done is closed
-	held    bool // it has left the line, and is waiting for its turn
-	chosen  bool // it was a release that took it out of the line
-	returns bool
-	calls   int // of its condition, in this step
+	// While it sleeps on sleepsOn, its waiter has another channel, in which a wake-up lies
+	// until the player's turn.
+	waiter   *monitorWaiter
+	sleepsOn chan struct{}
+
+	stage     int  // of its cancellation: 1 once Err is set, and 2 once Done is closed
+	racing    bool // Done will close in the middle of a release's call of its condition
+	held      bool // it is in Lock, waiting for its turn
+	woken     bool // a release has woken it since it last slept
+	inVain    int  // how often it has been woken and slept again
+	mustPanic bool // its condition has panicked in a release
+	ended     bool
+	calls     int // of its condition, in this step
 }
 
 const (
 	opArrive          op = "a waiter arrives in part"
 	opArriveCancelled op = "a waiter arrives cancelled in part"
+	opRace            op = "the next call of its condition will close Done for actor"
 	opTurn            op = "the lock goes to actor"
 	opAdd             op = "items are added:"
 )
@@ -52,40 +61,90 @@ const (
 func (p *player) Lock() {
 	p.held = true
 	<-p.turn
-	if p.Locker.Lock(); p.w.over {
-		runtime.Goexit() // its deferred unlock runs
+	p.Locker.Lock()
+}
+
+func (p *player) asleep() bool { return p.waiter != nil && p.waiter.isAsleep() }
+func (p *player) handed() bool { return p.waiter != nil && p.waiter.state.Load() == stateHanded }
+
+func (p *player) failing() bool { return p.panics != nil && p.panics(&p.w.state) }
+
+// condition is p's own, or that of the Guard that p made.
+func (p *player) condition() bool {
+	if p.w.over {
+		return true
 	}
+	p.calls++
+	for _, other := range p.w.players {
+		if other.racing && other.asleep() && (other == p || p.guard != "" && other.guard == p.guard) {
+			for other.cancel(); other.asleep(); {
+				runtime.Gosched()
+			}
+		}
+	}
+	if p.failing() {
+		panic(p.w)
+	}
+	return p.ready(&p.w.state)
 }
 
 func (p *player) play() {
-	m, state := &p.w.m, &p.w.state
+	m, ready, g := &p.w.m, p.condition, p.w.guards[p.guard]
+	if p.guard != "" && g == nil {
+		g = m.NewGuard(ready)
+		p.w.guards[p.guard] = g
+	}
+	if g != nil {
+		ready = g.ready
+	}
 	change := func(f func(*guarded)) {
 		if f != nil {
-			f(state)
+			f(&p.w.state)
 		}
 	}
-	if p.reads {
-		p.Locker = m.mu.RLocker()
-		m.RLock()
-		defer m.RUnlock()
-	} else {
-		p.Locker = (*writeLock)(m)
-		m.Lock()
-		defer m.Unlock()
+	if p.Locker = m; p.reads {
+		p.Locker = m.RLocker()
 	}
+	p.Locker.Lock()
+	defer p.Unlock()
+	defer func() {
+		p.ended = true
+		if failure := recover(); !p.w.over {
+			p.w.expect(failure != nil || !p.mustPanic, "a panic was lost for", p)
+			p.w.expect(failure == nil || failure == p.w && (p.mustPanic || p.failing()), "a stray panic reached", p)
+		}
+	}()
 	change(p.before)
-	if p.w.wait(m, p.ctx, func() bool { p.calls++; return p.w.over || p.ready(state) }, p) == nil {
+	if m.wait(p.ctx, ready, g, p) == nil {
 		change(p.after)
 	} else {
 		change(p.givesUp)
 	}
-	p.returns = true
+}
+
+func (p *player) cancel() {
+	if p.stage++; p.stage == 1 {
+		p.w.left.cancellations--
+		p.ctx.SetErr()
+	} else {
+		p.racing = false
+		p.ctx.CloseDone()
+	}
+}
+
+// handedTo returns the player that has been handed the lock and has yet to move, or nil.
+func (w *monitorWorld) handedTo() *player {
+	if i := slices.IndexFunc(w.players, (*player).handed); i >= 0 {
+		return w.players[i]
+	}
+	return nil
 }
 
 // underWay lists the steps that are bound to happen.
 func (w *monitorWorld) underWay() (steps []step) {
+	holder := w.handedTo()
 	for i, p := range w.players {
-		if p.held {
+		if !p.asleep() && (holder == nil || holder == p) {
 			steps = append(steps, step{opTurn, i})
 		}
 		if p.stage == 1 {
@@ -101,6 +160,12 @@ func (w *monitorWorld) Steps() []step {
 		if w.left.cancellations > 0 && p.stage == 0 {
 			steps = append(steps, step{opCancel, i})
 		}
+		if p.stage == 1 && p.asleep() && !p.racing {
+			steps = append(steps, step{opRace, i})
+		}
+	}
+	if w.handedTo() != nil {
+		return steps // Fault has seen that a newcomer would have to wait
 	}
 	if w.left.additions > 0 {
 		steps = append(steps, step{opAdd, 1}, step{opAdd, 2})
@@ -117,28 +182,31 @@ func (w *monitorWorld) Steps() []step {
 }
 
 func (w *monitorWorld) Take(s step) {
-	sleepers := slices.DeleteFunc(slices.Clone(w.players), func(p *player) bool { return p.held })
+	sleepers := slices.DeleteFunc(slices.Clone(w.players), func(p *player) bool { return !p.asleep() })
 	for _, p := range sleepers {
 		p.calls = 0
 	}
-	mayCall := 1 // times each sleeper's condition
+	var holder *player // of the lock, in this step
 	switch s.op {
 	case opArrive, opArriveCancelled:
-		p := &player{part: w.parts[s.arg], w: w, ctx: explore.NewContext(), turn: make(chan struct{})}
-		for s.op == opArriveCancelled && p.stage < 2 {
-			p.cancel()
+		holder = &player{part: w.parts[s.arg], w: w, ctx: explore.NewContext(), turn: make(chan struct{})}
+		for s.op == opArriveCancelled && holder.stage < 2 {
+			holder.cancel()
 		}
 		w.left.waiters--
-		w.players, mayCall = append(w.players, p), p.callsAllowed()
-		go p.play()
+		w.players = append(w.players, holder)
+		go holder.play()
 	case opTurn:
-		p := w.players[s.arg]
-		w.players = append(slices.Delete(w.players, s.arg, s.arg+1), p) // if it waits again, it is last in line
-		p.held, p.chosen, mayCall = false, false, p.callsAllowed()
-		p.turn <- struct{}{}
+		holder = w.players[s.arg]
+		holder.takeTurn()
 	case opCancel:
-		mayCall = 0
-		w.players[s.arg].cancel()
+		p := w.players[s.arg]
+		if p.stage == 1 && p.handed() {
+			holder = p // it finds that it has lost the race to give up, and has the lock
+		}
+		p.cancel()
+	case opRace:
+		w.players[s.arg].racing = true
 	case opAdd:
 		w.left.additions--
 		w.m.Lock()
@@ -147,76 +215,70 @@ func (w *monitorWorld) Take(s step) {
 	}
 	synctest.Wait()
 
-	for _, p := range sleepers {
-		if p.chosen = p.held && s.op != opCancel; p.calls > mayCall {
-			w.fault = "too many calls of the condition of " + p.name
-		}
+	w.players = slices.DeleteFunc(w.players, func(p *player) bool { return p.ended })
+	if holder != nil && !holder.ended && !holder.held {
+		holder.fellAsleep()
 	}
-	w.players = slices.DeleteFunc(w.players, func(p *player) bool { return p.returns })
-}
-
-// callsAllowed is how often p's release of the lock may call another's condition.
-func (p *player) callsAllowed() int {
-	if p.reads {
-		return 0
-	}
-	return 1
-}
-
-func (p *player) cancel() {
-	if p.stage++; p.stage == 1 {
-		p.w.left.cancellations--
-		p.ctx.SetErr()
-	} else {
-		p.ctx.CloseDone()
-	}
-}
-
-// Fault has the oracle that judges the manual's programs: when nothing can run, no
-// sleeper's condition is true. It also checks that writers are woken one at a time.
-func (w *monitorWorld) Fault() string {
-	atRest, sleepers, writersWoken := len(w.underWay()) == 0, 0, 0
+	w.judgeWakeUps(sleepers, s.op == opAdd || holder != nil && !holder.reads)
 	for _, p := range w.players {
-		switch {
-		case atRest && p.ready(&w.state):
-			return "stranded: " + p.name
-		case !p.held:
-			sleepers++
-		case p.chosen && !p.reads:
-			writersWoken++
+		if w.sabotage != nil && p.waiter != nil {
+			w.sabotage(p.waiter)
 		}
 	}
-	switch {
-	case writersWoken > 1:
-		return "two writers are woken at once"
-	case sleepers != sleepersOn(&w.m):
-		return "the lines are not the sleepers"
-	}
-	return w.fault
 }
 
-// End dismisses the sleepers. Fault has already judged the run.
+// takeTurn lets p, which is not asleep, go on to hold the lock.
+func (p *player) takeTurn() {
+	handed := p.handed()
+	if !p.held {
+		p.sleepsOn <- <-p.waiter.wakeups
+	}
+	if !handed {
+		synctest.Wait()
+		p.held = false
+		p.turn <- struct{}{}
+	}
+}
+
+// fellAsleep finds p's waiter and diverts its wake-ups.
+func (p *player) fellAsleep() {
+	if p.woken {
+		p.woken, p.inVain = false, p.inVain+1
+	}
+	if p.reads { // it has joined again, at the back
+		p.inVain = 0
+		p.w.players = append(slices.DeleteFunc(p.w.players, func(other *player) bool { return other == p }), p)
+	}
+	for _, waiter := range waitersOn(&p.w.m) {
+		if p.waiter == nil && waiter.arrival == p.w.m.arrivals {
+			p.waiter = waiter
+		}
+	}
+	p.sleepsOn, p.waiter.wakeups = p.waiter.wakeups, make(chan struct{}, 2)
+}
+
+// End dismisses the players. Fault has already judged the run.
 func (w *monitorWorld) End() (fault string) {
-	w.over = true
+	if w.over = true; w.handedTo() == nil && lockedAs(&w.m) != "" {
+		w.m.unlock()
+	}
 	for _, p := range w.players {
 		close(p.turn)
+		for p.stage < 2 {
+			p.cancel()
+		}
 	}
-	w.m.readers.Broadcast()
-	w.m.writers.Broadcast()
 	synctest.Wait()
 	return ""
 }
 
-// State leaves out those that have returned, and the order of all but the sleeping writers.
 func (w *monitorWorld) State() string {
-	var writers, others []string
+	state := fmt.Append(nil, w.left, w.state)
 	for _, p := range w.players {
-		if description := fmt.Sprint(p.name, p.stage, p.held, p.chosen); p.held || p.reads {
-			others = append(others, description)
-		} else {
-			writers = append(writers, description)
+		state = fmt.Append(state, "|", p.name, p.stage, p.racing, p.held, p.woken, p.inVain, p.mustPanic)
+		if x := p.waiter; x != nil {
+			state = fmt.Append(state, " ", x.state.Load(), x.inLine, x.overtaken, x.panicked != nil)
 		}
 	}
-	slices.Sort(others)
-	return fmt.Sprint(w.left, w.state, w.m.writerWoken, strings.Join(writers, "|"), "/", strings.Join(others, "|"))
+	return string(state)
 }

@@ -283,7 +283,7 @@ func (w *world) join(k kind) {
 		a.w.done, a.cancel = done, func() { close(done) }
 	}
 	a.gate, a.notified, w.joining = make(chan struct{}), make(chan bool, 1), a
-	go func() { a.notified <- w.cond.wait(a.w, &w.cond.L) != expired }()
+	go func() { a.notified <- w.cond.wait(a.w) != expired }()
 }
 
 func (w *world) move(o op, a *actor) {

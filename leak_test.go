@@ -35,13 +35,13 @@ func TestNotifiedWaitStopsItsTimer(t *testing.T) {
 	var c Cond
 	c.L = funcLock{unlock: c.Signal}
 	w := newWaiter(terms{timeout: never})
-	require.Equal(t, signalled, c.wait(w, &c.L))
+	require.Equal(t, signalled, c.wait(w))
 	assert.False(t, w.timer.Stop(), "the timer was still running")
 }
 
 func TestWaitWhoseLockerPanicsStopsItsTimer(t *testing.T) {
 	c, w := NewCond(funcLock{unlock: func() { panic("boom") }}), newWaiter(terms{timeout: never})
-	require.PanicsWithValue(t, "boom", func() { c.wait(w, &c.L) })
+	require.PanicsWithValue(t, "boom", func() { c.wait(w) })
 	assert.False(t, w.timer.Stop(), "the timer was still running")
 }
 
@@ -60,7 +60,7 @@ func TestFinishedWaitKeepsNoReferenceToItsContextOrCondition(t *testing.T) {
 	ctx, cancel := context.WithCancel(context.Background())
 	c := NewCond(funcLock{unlock: cancel})
 	w := newWaiter(terms{done: ctx.Done(), ready: func() bool { return false }})
-	require.Equal(t, expired, c.wait(w, &c.L))
+	require.Equal(t, expired, c.wait(w))
 	assert.Zero(t, w.terms)
 	assert.Zero(t, w.list)
 }

@@ -24,7 +24,7 @@ func TestLeakProfileNamesEveryStuckWaiterAfterTimedWaits(t *testing.T) {
 	}
 	require.NoError(t, err, "%s", out)
 
-	for _, wait := range []string{"sync.Cond", "Wait", "WaitContext", "WaitFor", "Monitor"} {
+	for _, wait := range []string{"sync.Cond", "Wait", "WaitContext", "WaitFor", "Monitor", "Guard"} {
 		leaked, err := exec.CommandContext(t.Context(), program, wait).CombinedOutput()
 		assert.NoError(t, err, wait)
 		assert.Equal(t, "100", string(leaked), wait)

@@ -2,7 +2,9 @@ package ctxcond
 
 import (
 	"context"
-	"fmt"
+	"os"
+	"os/exec"
+	"runtime"
 	"testing"
 	"testing/synctest"
 
@@ -15,7 +17,7 @@ func TestMonitorWaitWithANilArgumentPanicsAndKeepsTheLock(t *testing.T) {
 		assert.Equal(t, sleeper{ended: true, heldAs: in.name, panicked: "ctxcond: wait with nil context"},
 			*in.sleep(none, m, isFalse))
 		assert.Equal(t, sleeper{ended: true, heldAs: in.name, panicked: "ctxcond: WaitFor with nil ready function"},
-			*in.sleep(t.Context(), m, nil))
+			*in.sleepIn(t.Context(), m, func(ctx context.Context) error { return m.WaitFor(ctx, nil) }))
 		assert.Zero(t, sleepersOn(m))
 	})
 }
@@ -23,110 +25,45 @@ func TestMonitorWaitWithANilArgumentPanicsAndKeepsTheLock(t *testing.T) {
 func TestMonitorWaitWithoutTheLockPanics(t *testing.T) {
 	var m Monitor
 	assert.PanicsWithValue(t, "ctxcond: WaitFor on a Monitor that is not locked", func() { _ = m.WaitFor(t.Context(), isFalse) })
+	assert.PanicsWithValue(t, "ctxcond: Guard.Wait on a Monitor that is not locked", func() { _ = m.NewGuard(isFalse).Wait(t.Context()) })
 	assert.Empty(t, lockedAs(&m))
 }
 
-// releases are the ways to release the write lock. Each is called with it held.
-var releases = map[string]func(*Monitor, context.Context){
-	"Unlock":  func(*Monitor, context.Context) {}, // the caller's own follows
-	"WaitFor": func(m *Monitor, ctx context.Context) { _ = m.WaitFor(ctx, isFalse) },
-}
-
-// Two faulty conditions stand in each line, before and between sound ones.
-func TestConditionThatFailsInAnothersReleaseStrandsNobodyAndLeavesTheLockFree(t *testing.T) {
-	for failure, fail := range failures {
-		for via, release := range releases {
-			t.Run(fmt.Sprint(failure, " in ", via), func(t *testing.T) {
-				eachMode(t, func(t *testing.T, m *Monitor, in mode) {
-					done := false
-					var faulty, sound []*sleeper
-					for range 2 {
-						faulty = append(faulty, in.sleep(t.Context(), m, func() bool {
-							if done {
-								fail()
-							}
-							return false
-						}))
-						for _, other := range []mode{writeMode, readMode} {
-							sound = append(sound, other.sleep(t.Context(), m, func() bool { return done }))
-						}
-					}
-					ctx, cancel := context.WithCancel(t.Context())
-					releaserReturned := false
-					go func() {
-						writeMode.hold(m, func() { done = true; release(m, ctx) })
-						releaserReturned = true
-					}()
-					synctest.Wait()
-
-					want := sleeper{ended: true, heldAs: in.name}
-					if failure == "panic" {
-						want.panicked = "boom"
-					}
-					for _, s := range faulty {
-						assert.Equal(t, want, *s)
-					}
-					for _, s := range sound {
-						assert.True(t, s.succeeded())
-					}
-					cancel()
-					synctest.Wait()
-					assert.Equal(t, failure == "panic", releaserReturned, "only a Goexit ends the releaser")
-					assert.Empty(t, lockedAs(m))
-					assert.Zero(t, sleepersOn(m))
-				})
-			})
-		}
-	}
-}
-
-func TestConditionThatPanicsOnlyOnceStillFailsItsOwnWait(t *testing.T) {
+func TestGuardThatNewGuardDidNotMakePanicsAndLeavesTheLockAndTheLine(t *testing.T) {
 	eachMode(t, func(t *testing.T, m *Monitor, in mode) {
-		calls, done := 0, false
-		s := in.sleep(t.Context(), m, func() bool {
-			if calls++; calls == 2 {
-				panic(assert.AnError)
-			}
-			return done
-		})
+		done := false
+		g := m.NewGuard(func() bool { return done })
+		before := in.sleepIn(t.Context(), m, g.Wait)
+		for _, other := range []*Guard{nil, new(Guard), copyOf(g)} {
+			assert.Equal(t, sleeper{ended: true, heldAs: in.name, panicked: "ctxcond: Wait on a Guard that is a copy or did not come from NewGuard"},
+				*in.sleepIn(t.Context(), m, other.Wait))
+		}
+		assert.PanicsWithValue(t, "ctxcond: NewGuard with nil ready function", func() { m.NewGuard(nil) })
+		assert.Len(t, waitersOn(m), 1)
 		change(m, func() { done = true })
-		assert.Equal(t, sleeper{ended: true, heldAs: in.name, panicked: assert.AnError}, *s)
-
-		next := in.sleep(t.Context(), m, func() bool { return !done })
-		change(m, func() { done = false })
-		assert.True(t, next.succeeded())
+		assert.True(t, before.succeeded())
 	})
 }
 
-func TestWritersBehindAConditionThatPanicsAreStillWokenOneAtATime(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		var m Monitor
-		divisor := 1
-		writeMode.sleep(t.Context(), &m, func() bool { return 1/divisor == 0 })
-		for range 3 {
-			writeMode.sleep(t.Context(), &m, func() bool { return divisor == 0 })
-		}
-		change(&m, func() {
-			divisor = 0
-			for range 2 { // as two releases would, before anyone woken has had the lock
-				m.wakeWaiters()
-				assert.Equal(t, 2, sleepersOn(&m))
-			}
+// A fatal error cannot be recovered, so the test runs itself again.
+func TestUnlockOfAnUnlockedMonitorIsFatalEvenIfAWaiterIsOwedTheLock(t *testing.T) {
+	const variable = "UNLOCK_TWICE"
+	if os.Getenv(variable) != "" {
+		synctest.Test(t, func(t *testing.T) {
+			var m Monitor
+			ready := false
+			overtaken(t.Context(), &m, &ready, func() bool { return ready })
+			ready = true
+			m.Unlock()
+			os.Exit(0)
 		})
-		assert.Zero(t, sleepersOn(&m))
-	})
-}
-
-func TestUnlockDeferredPastAPanicServesTheSleepersAndLetsThePanicGoOn(t *testing.T) {
-	eachMode(t, func(t *testing.T, m *Monitor, in mode) {
-		divisor := 1
-		faulty := in.sleep(t.Context(), m, func() bool { return 1/divisor == 0 })
-		sound := in.sleep(t.Context(), m, func() bool { return divisor == 0 })
-		assert.PanicsWithValue(t, "the caller's", func() {
-			writeMode.hold(m, func() { divisor = 0; panic("the caller's") })
-		})
-		synctest.Wait()
-		assert.Contains(t, fmt.Sprint(faulty.panicked), "divide by zero")
-		assert.True(t, sound.succeeded())
-	})
+	}
+	if runtime.GOARCH == "386" {
+		t.Skip("an emulated test may be unable to run itself")
+	}
+	self := exec.CommandContext(t.Context(), os.Args[0], "-test.run", t.Name())
+	self.Env = append(self.Environ(), variable+"=1")
+	out, err := self.CombinedOutput()
+	assert.Error(t, err)
+	assert.Contains(t, string(out), "fatal error: sync: Unlock of unlocked RWMutex")
 }

@@ -3,6 +3,7 @@ package ctxcond
 import (
 	"context"
 	"math/rand/v2"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -22,8 +23,16 @@ func TestStressMonitorServesEveryBatch(t *testing.T) {
 	var hastyLeft, waits, gaveUp, wrongResults atomic.Int64
 	over, end := context.WithCancel(t.Context())
 
-	wait := func(ctx context.Context, ready func() bool) bool {
-		err := m.WaitFor(ctx, ready)
+	inStock := func() bool { return stock > 0 }
+	stocked := m.NewGuard(inStock)
+
+	wait := func(ctx context.Context, ready func() bool, g *Guard) bool {
+		var err error
+		if g != nil && waits.Load()%3 != 0 {
+			err = g.Wait(ctx)
+		} else {
+			err = m.WaitFor(ctx, ready)
+		}
 		if waits.Add(1); (err == nil) != ready() {
 			wrongResults.Add(1)
 		}
@@ -31,14 +40,14 @@ func TestStressMonitorServesEveryBatch(t *testing.T) {
 	}
 	take := func(ctx context.Context) (took bool) {
 		writeMode.hold(&m, func() {
-			if took = wait(ctx, func() bool { return stock > 0 }); took {
+			if took = wait(ctx, inStock, stocked); took {
 				stock, consumed = stock-1, consumed+1
 			}
 		})
 		return took
 	}
 	watch := func(ctx context.Context, seen int) (changed bool) {
-		readMode.hold(&m, func() { changed = wait(ctx, func() bool { return batch > seen }) })
+		readMode.hold(&m, func() { changed = wait(ctx, func() bool { return batch > seen }, nil) })
 		return changed
 	}
 	for range 4 {
@@ -60,7 +69,16 @@ func TestStressMonitorServesEveryBatch(t *testing.T) {
 			for seen := 0; watch(over, seen); seen++ {
 				for hastyLeft.Add(-1) >= 0 {
 					ctx, cancel := context.WithTimeout(over, time.Duration(random.IntN(50_000)))
-					if worker%2 == 0 && !take(ctx) || worker%2 == 1 && !watch(ctx, seen+1) {
+					var served bool
+					switch worker % 4 {
+					case 1:
+						served = watch(ctx, seen+1)
+					case 3:
+						readMode.hold(&m, func() { served = wait(ctx, inStock, stocked) })
+					default:
+						served = take(ctx)
+					}
+					if !served {
 						gaveUp.Add(1)
 					}
 					cancel()
@@ -76,7 +94,7 @@ func TestStressMonitorServesEveryBatch(t *testing.T) {
 			hastyLeft.Store(hastyWaits)
 			batch, stock, seenBy = batch+1, 1+random.IntN(6), 0
 			produced += stock
-			wait(limited, func() bool { return stock == 0 && seenBy == patientReaders })
+			wait(limited, func() bool { return stock == 0 && seenBy == patientReaders }, nil)
 		})
 		served = assert.NoError(t, limited.Err(), "a waiter was stranded")
 		cancel()
@@ -86,6 +104,58 @@ func TestStressMonitorServesEveryBatch(t *testing.T) {
 	t.Logf("%d batches, %d waits, %d of which gave up", batch, waits.Load(), gaveUp.Load())
 	assert.Equal(t, produced, consumed)
 	assert.Zero(t, wrongResults.Load(), "waits whose result does not say whether their condition is true")
-	assert.Zero(t, sleepersOn(&m))
-	assert.False(t, m.writerWoken)
+	assert.Empty(t, waitersOn(&m))
+	assert.Empty(t, lockedAs(&m))
+}
+
+// Callers come straight back for few slots, so waiters are often overtaken and then handed
+// the lock, and the hasty give up at about that moment. No slot may be used twice or lost.
+func TestStressHandingOverTheLockAgainstGivingUp(t *testing.T) {
+	const slots = 2
+	var m Monitor
+	var workers sync.WaitGroup
+	var inUse, turns, gaveUp int
+	var inside atomic.Int64
+	hasRoom := func() bool { return inUse < slots }
+	room := m.NewGuard(hasRoom)
+	over, end := context.WithTimeout(t.Context(), *stressTime/8)
+	defer end()
+	for worker := range uint64(12) {
+		workers.Go(func() {
+			random := rand.New(rand.NewPCG(4, worker))
+			for over.Err() == nil {
+				limit := time.Minute // only turns a hang into a failure
+				if worker%2 == 0 {
+					limit = time.Duration(random.IntN(50_000))
+				}
+				ctx, cancel := context.WithTimeout(t.Context(), limit)
+				var err error
+				writeMode.hold(&m, func() {
+					if worker%3 == 0 {
+						err = m.WaitFor(ctx, hasRoom)
+					} else {
+						err = room.Wait(ctx)
+					}
+					assert.EqualValues(t, 1, inside.Add(1), "the lock is held twice")
+					defer inside.Add(-1)
+					if err != nil {
+						gaveUp++
+						assert.NotEqual(t, time.Minute, limit, "a waiter was stranded")
+						return
+					}
+					inUse, turns = inUse+1, turns+1
+					assert.LessOrEqual(t, inUse, slots)
+				})
+				if cancel(); err == nil {
+					runtime.Gosched()
+					writeMode.hold(&m, func() { inUse-- })
+				}
+			}
+		})
+	}
+	workers.Wait()
+	t.Logf("%d turns, and %d waits that gave up", turns, gaveUp)
+	assert.Zero(t, inUse)
+	assert.Empty(t, waitersOn(&m))
+	assert.Empty(t, lockedAs(&m))
 }

@@ -13,16 +13,6 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-func TestMonitorLocksAsAnRWMutexDoes(t *testing.T) {
-	var m Monitor
-	writeMode.hold(&m, func() { assert.False(t, m.mu.TryRLock()) })
-	readMode.hold(&m, func() {
-		assert.False(t, m.mu.TryLock())
-		readMode.hold(&m, func() { assert.Equal(t, readMode.name, lockedAs(&m)) })
-	})
-	assert.Empty(t, lockedAs(&m))
-}
-
 func TestMonitorWaitReleasesTheLockAndReturnsWithItInTheSameMode(t *testing.T) {
 	eachMode(t, func(t *testing.T, m *Monitor, in mode) {
 		ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
@@ -51,7 +41,7 @@ func TestMonitorWaitSucceedsIfItsConditionIsTrueThoughItsContextHasEnded(t *test
 		s := in.sleep(ctx, m, ready)
 		change(m, func() {
 			cancel()
-			spinUntil(t, "the sleeper expires without the lock", func() bool { return sleepersOn(m) == 0 })
+			spinUntil(t, "the sleeper wakes without the lock", func() bool { return sleepersOn(m) == 0 })
 			done = true
 		})
 		assert.True(t, s.succeeded())
@@ -60,14 +50,14 @@ func TestMonitorWaitSucceedsIfItsConditionIsTrueThoughItsContextHasEnded(t *test
 }
 
 func TestMonitorWaitThatHasExpiredOnEntryStillLetsOthersHaveTheLock(t *testing.T) {
-	for _, in := range []mode{writeMode, readMode} {
+	for _, in := range allModes {
 		var m Monitor
 		ctx, cancel := context.WithCancel(t.Context())
 		cancel()
 		done := false
 		in.hold(&m, func() {
 			go writeMode.hold(&m, func() { done = true })
-			spinUntil(t, "the careless loop ends", func() bool { return m.WaitFor(ctx, func() bool { return done }) == nil })
+			spinUntil(t, "the careless loop ends", func() bool { return in.waiting(&m, func() bool { return done })(ctx) == nil })
 		})
 	}
 }
@@ -122,20 +112,15 @@ func TestOneItemForAThousandWorkersWakesOneAndCallsEachConditionOnce(t *testing.
 		}
 		synctest.Wait()
 		assert.Equal(t, workers*(workers+1)/2, calls, "going to sleep calls the conditions of those already asleep")
-		joined := m.writers.list.wait
 		change(&m, func() { items, calls = 1, 0 })
 		assert.Equal(t, 1, taken)
 		assert.Equal(t, workers-1, sleepersOn(&m))
-		assert.Equal(t, joined, m.writers.list.wait, "nobody woke and went back to sleep")
 		assert.Equal(t, 2+workers-1, calls, "the woken one's by the release and by itself, then the others' by its Unlock")
 	})
 }
 
 func TestWatchersUnderRLockCostThreeCallsEachForAVersion(t *testing.T) {
-	watchers := 10_000
-	if raceEnabled {
-		watchers = 2000
-	}
+	watchers := crowdSize(10_000)
 	synctest.Test(t, func(t *testing.T) {
 		var m Monitor
 		var calls atomic.Int64
@@ -164,7 +149,7 @@ func TestOneMonitorMovesInAndOutOfBubbles(t *testing.T) {
 		assert.Equal(t, context.DeadlineExceeded, in.waitFor(ctx, &m, isFalse))
 	}
 	for range 5 {
-		for _, in := range []mode{writeMode, readMode} {
+		for _, in := range allModes {
 			timeOut(in, 20*time.Microsecond)
 			synctest.Test(t, func(t *testing.T) {
 				start, done := time.Now(), false
@@ -178,12 +163,12 @@ func TestOneMonitorMovesInAndOutOfBubbles(t *testing.T) {
 }
 
 func TestFinishedMonitorWaitLeavesNoReferenceAndDoesNotStopAFinalizer(t *testing.T) {
-	for _, in := range []mode{writeMode, readMode} {
+	for _, in := range allModes {
 		m, state := new(Monitor), new([64]bool)
 		captured := weak.Make(state)
 		in.hold(m, func() {
 			go writeMode.hold(m, func() { state[0] = true })
-			require.NoError(t, m.WaitFor(t.Context(), func() bool { return state[0] }))
+			require.NoError(t, in.waiting(m, func() bool { return state[0] })(t.Context()))
 		})
 		spinUntil(t, "the condition is collected", func() bool {
 			runtime.GC()
@@ -198,12 +183,12 @@ func TestFinishedMonitorWaitLeavesNoReferenceAndDoesNotStopAFinalizer(t *testing
 	}
 }
 
-func TestMonitorAllocatesOnlyTheCallersClosure(t *testing.T) {
+func TestWaitForAllocatesOnlyTheCallersClosureAndAGuardNothing(t *testing.T) {
 	if raceEnabled {
 		t.Skip("the race detector makes sync.Pool drop items")
 	}
 	for _, in := range []mode{writeMode, readMode} {
-		m, ctx, asked, answered := new(Monitor), t.Context(), make(chan struct{}), 0
+		m, ctx, asked, answered, seen := new(Monitor), t.Context(), make(chan struct{}), 0, 0
 		defer close(asked)
 		assert.Zero(t, testing.AllocsPerRun(100, func() { in.lock(m); in.unlock(m) }), in.name)
 		go func() {
@@ -213,12 +198,55 @@ func TestMonitorAllocatesOnlyTheCallersClosure(t *testing.T) {
 				m.Unlock()
 			}
 		}()
-		assert.EqualValues(t, 1, testing.AllocsPerRun(100, func() {
+		allocations := func(wait func()) float64 {
+			return testing.AllocsPerRun(100, func() {
+				in.lock(m)
+				defer in.unlock(m)
+				asked <- struct{}{}
+				seen = answered
+				wait()
+			})
+		}
+		assert.EqualValues(t, 1, allocations(func() { _ = m.WaitFor(ctx, func() bool { return answered > seen }) }), in.name)
+		g := m.NewGuard(func() bool { return answered > seen })
+		assert.Zero(t, allocations(func() { _ = g.Wait(ctx) }), in.name)
+
+		unready, cancels, contexts := m.NewGuard(isFalse), make(chan func(), 1), []context.Context(nil)
+		defer close(cancels)
+		var ends []func()
+		for range 101 {
+			ctx, cancel := context.WithCancel(ctx)
+			ctx.Done() // allocates its channel
+			contexts, ends = append(contexts, ctx), append(ends, cancel)
+		}
+		go func() {
+			for cancel := range cancels {
+				m.Lock() // only once the waiter is asleep
+				cancel()
+				m.Unlock()
+			}
+		}()
+		assert.Zero(t, testing.AllocsPerRun(100, func() {
 			in.lock(m)
 			defer in.unlock(m)
-			asked <- struct{}{}
-			seen := answered
-			_ = m.WaitFor(ctx, func() bool { return answered > seen })
-		}), "a wait that sleeps under %s", in.name)
+			cancels <- ends[0]
+			_ = unready.Wait(contexts[0])
+			contexts, ends = contexts[1:], ends[1:]
+		}), "giving up under %s", in.name)
 	}
+}
+
+func TestReleaseWakesReadersWhileAWokenWriterIsOnItsWay(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var m Monitor
+		version := 0
+		writer, open := sleepAtAGate(t.Context(), &m, func() bool { return version > 0 })
+		reader := readMode.sleep(t.Context(), &m, func() bool { return version == 2 })
+		change(&m, func() { version = 1 })
+		change(&m, func() { version = 2 })
+		assert.True(t, reader.succeeded())
+		assert.False(t, writer.ended)
+		open()
+		assert.True(t, writer.succeeded())
+	})
 }

@@ -30,7 +30,6 @@ type place struct {
 	prev, next *waiter
 	ticket     uint64
 	outcome    outcome
-	panicked   any // what its condition panicked with; see selectSafely
 }
 
 // A notifyList is the line of waiters, doubly linked in ticket order. Its
@@ -148,42 +147,6 @@ func (l *notifyList) selectReady(pickOne bool) (notified int, stopped bool) {
 		l.choose(w, selected, &chosen)
 	}
 	return notified, false
-}
-
-// selectSafely is selectReady for a Monitor, which wakes chosen itself. A condition
-// that panics or calls runtime.Goexit has its own waiter notified, and the rest of the
-// line is served all the same. The panic goes to that waiter; a Goexit cannot be stopped.
-func (l *notifyList) selectSafely(pickOne bool, chosen *batch) (stopped bool) {
-	if l.len() == 0 {
-		return false
-	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.scanSafely(l.head, pickOne, chosen)
-}
-
-// scanSafely does selectSafely's work from w onward. It defers once for the whole line,
-// because to do so for each condition would cost more than most conditions do.
-func (l *notifyList) scanSafely(w *waiter, pickOne bool, chosen *batch) (stopped bool) {
-	var next *waiter
-	defer func() {
-		if w != nil && !stopped { // w's condition did not return
-			w.panicked = recover()
-			l.choose(w, selected, chosen)
-			stopped = l.scanSafely(next, pickOne, chosen)
-		}
-	}()
-	for ; w != nil; w = next {
-		if next = w.next; !w.ready() {
-			continue
-		}
-		if pickOne {
-			l.choose(w, picked, chosen)
-			return true
-		}
-		l.choose(w, selected, chosen)
-	}
-	return false
 }
 
 // takeAll notifies the whole line in O(1) and returns its first waiter, with the rest

@@ -128,7 +128,7 @@ func TestWaitWhoseLockerPanicsOutlastsATimerThatHasFired(t *testing.T) {
 		w := newWaiter(terms{timeout: never})
 		c := NewCond(funcLock{unlock: func() { w.timer.Stop(); panic("boom") }})
 		go func() {
-			assert.PanicsWithValue(t, "boom", func() { c.wait(w, &c.L) })
+			assert.PanicsWithValue(t, "boom", func() { c.wait(w) })
 			returned.Store(true)
 		}()
 		synctest.Wait()

@@ -12,10 +12,10 @@ import "time"
 func (c *Cond) WaitTimeout(d time.Duration) bool {
 	c.checkWait()
 	if d <= 0 {
-		yield(&c.L)
+		c.yield()
 		return false
 	}
-	return c.wait(newWaiter(terms{timeout: d}), &c.L) != expired
+	return c.wait(newWaiter(terms{timeout: d})) != expired
 }
 
 // WaitDeadline is like [Cond.Wait] but gives up at t. It returns true if it was notified,

@@ -1,13 +1,8 @@
 package ctxcond
 
-import "sync"
-
-// wait is the body of every Wait method. It takes w through the line with the lock
+// wait is the body of every Wait method. It takes w through the line with L
 // released, recycles it, and returns how it left the line.
-//
-// held points to c.L, or to a Monitor's lock. It is a pointer because sync.Cond reads
-// L again after sleeping, and so locks an L that was assigned meanwhile.
-func (c *Cond) wait(w *waiter, held *sync.Locker) (how outcome) {
+func (c *Cond) wait(w *waiter) (how outcome) {
 	first := c.list.join(w, w.bubbled())
 	if w.timeout != 0 {
 		w.startTimer()
@@ -24,7 +19,7 @@ func (c *Cond) wait(w *waiter, held *sync.Locker) (how outcome) {
 		}
 	}()
 
-	(*held).Unlock()
+	c.L.Unlock()
 	unlocked = true
 	if !first { // not volunteering is always safe, and spares a lone waiter the cost
 		w.volunteer()
@@ -51,19 +46,16 @@ func (c *Cond) wait(w *waiter, held *sync.Locker) (how outcome) {
 		}
 	}
 	w.relay()
-	how, panicked := w.outcome, w.panicked
+	how = w.outcome
 	w.recycle() // before taking L: refilling a pool that a collection has emptied is slow
-	(*held).Lock()
+	c.L.Lock()
 	relocked = true
-	if panicked != nil {
-		panic(panicked) // from this wait's own condition, when another goroutine called it
-	}
 	return how
 }
 
 // yield stands in for a wait that has expired before it starts. A loop that
 // ignores the failure would otherwise never let anyone else have L.
-func yield(held *sync.Locker) {
-	(*held).Unlock()
-	(*held).Lock()
+func (c *Cond) yield() {
+	c.L.Unlock()
+	c.L.Lock()
 }

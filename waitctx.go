@@ -1,9 +1,6 @@
 package ctxcond
 
-import (
-	"context"
-	"sync"
-)
+import "context"
 
 // WaitContext is like [Cond.Wait] but gives up when ctx is done. It returns nil if it was
 // notified, and ctx.Err() if it gave up. Call it in a loop, or let [Cond.WaitFor] run the
@@ -32,18 +29,18 @@ import (
 func (c *Cond) WaitContext(ctx context.Context) error {
 	c.checkWait()
 	watch := watchContext(ctx)
-	c.waitContext(&watch, nil, &c.L)
+	c.waitContext(&watch, nil)
 	return watch.err
 }
 
 // waitContext waits once. It returns expired exactly when watch.err is then set.
 // ready may be nil.
-func (c *Cond) waitContext(watch *contextWatch, ready func() bool, held *sync.Locker) outcome {
+func (c *Cond) waitContext(watch *contextWatch, ready func() bool) outcome {
 	if watch.ended() {
-		yield(held)
+		c.yield()
 		return expired
 	}
-	how := c.wait(newWaiter(terms{done: watch.done, ready: ready}), held)
+	how := c.wait(newWaiter(terms{done: watch.done, ready: ready}))
 	if how == expired {
 		watch.sawDone()
 	}

@@ -12,3 +12,8 @@ func CopyMonitor(m *ctxcond.Monitor) *ctxcond.Monitor {
 	secondMonitor := *m
 	return &secondMonitor
 }
+
+func CopyGuard(g *ctxcond.Guard) *ctxcond.Guard {
+	secondGuard := *g
+	return &secondGuard
+}

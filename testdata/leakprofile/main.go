@@ -30,6 +30,11 @@ var waits = map[string]func(){
 		_ = ctxcond.NewCond(noLock{}).WaitContext(ctx)
 	},
 	"WaitFor": func() { _ = ctxcond.NewCond(noLock{}).WaitFor(context.Background(), func() bool { return false }) },
+	"Guard": func() {
+		var m ctxcond.Monitor
+		m.RLock()
+		_ = m.NewGuard(func() bool { return false }).Wait(context.Background())
+	},
 	"Monitor": func() {
 		var m ctxcond.Monitor
 		m.Lock()

@@ -1,0 +1,63 @@
+package ctxcond
+
+import (
+	"context"
+	"sync"
+	"unsafe"
+)
+
+// A Guard is a condition on a [Monitor] that many goroutines can wait for. A release of
+// the write lock calls the condition once for all of them, where it would call each
+// condition given to [Monitor.WaitFor]. So a long line of waiters does not slow the lock.
+//
+// Make one Guard for each condition, and keep it beside the Monitor. While nobody waits on
+// a Guard, the Monitor neither calls it nor refers to it, so there is nothing to close.
+//
+// A Guard must come from [Monitor.NewGuard], and must not be copied.
+type Guard struct {
+	_     [0]sync.Mutex // so that go vet flags a copy
+	home  uintptr       // its own address; a pointer would stop a finalizer
+	m     *Monitor
+	ready func() bool
+
+	readers, writers party // guarded as m's lines are
+}
+
+// NewGuard returns a [Guard] whose condition is ready. What ready may do is as for
+// [Monitor.WaitFor]. You need not hold the lock, and NewGuard does not call ready.
+//
+// NewGuard panics if ready is nil.
+func (m *Monitor) NewGuard(ready func() bool) *Guard {
+	if ready == nil {
+		panic("ctxcond: NewGuard with nil ready function")
+	}
+	g := &Guard{m: m, ready: ready}
+	g.home = uintptr(unsafe.Pointer(g)) // a Guard that is waited on is on the heap, and stays put
+	return g
+}
+
+// Wait waits until g's condition is true, or ctx is done. It does what [Monitor.WaitFor]
+// does with that condition, so call it with g's Monitor locked, for either writing or
+// reading. Waiters on Guards and in WaitFor are served in one order of arrival.
+//
+// Wait takes no longer when more goroutines wait on g. It allocates nothing, once earlier
+// waits have filled a pool that all Monitors share.
+//
+// Wait panics if ctx is nil, or if g did not come from NewGuard.
+func (g *Guard) Wait(ctx context.Context) error {
+	if g == nil || g.home != uintptr(unsafe.Pointer(g)) {
+		panic("ctxcond: Wait on a Guard that is a copy or did not come from NewGuard")
+	}
+	return g.m.wait(ctx, g.ready, g, g.m.heldSide("Guard.Wait"))
+}
+
+// partyFor returns g's waiters in one mode, or nil if g is nil.
+func (g *Guard) partyFor(writing bool) *party {
+	switch {
+	case g == nil:
+		return nil
+	case writing:
+		return &g.writers
+	}
+	return &g.readers
+}

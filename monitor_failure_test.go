@@ -1,0 +1,278 @@
+package ctxcond
+
+import (
+	"context"
+	"fmt"
+	"runtime"
+	"runtime/debug"
+	"testing"
+	"testing/synctest"
+
+	"github.com/stretchr/testify/assert"
+)
+
+// These tests are of conditions that panic or call runtime.Goexit.
+
+// releases are the ways to release the write lock. Each is called with it held.
+var releases = map[string]func(*Monitor, context.Context){
+	"Unlock":  func(*Monitor, context.Context) {}, // the caller's own follows
+	"WaitFor": func(m *Monitor, ctx context.Context) { _ = m.WaitFor(ctx, isFalse) },
+	"an expired WaitFor": func(m *Monitor, ctx context.Context) {
+		expired, cancel := context.WithCancel(ctx)
+		cancel()
+		_ = m.WaitFor(expired, isFalse)
+	},
+}
+
+// Two faulty conditions stand in each line, before and between sound ones.
+func TestConditionThatFailsInAnothersReleaseStrandsNobodyAndLeavesTheLockFree(t *testing.T) {
+	for failure, fail := range failures {
+		for via, release := range releases {
+			t.Run(fmt.Sprint(failure, " in ", via), func(t *testing.T) {
+				eachMode(t, func(t *testing.T, m *Monitor, in mode) {
+					done := false
+					var faulty, sound []*sleeper
+					for range 2 {
+						faulty = append(faulty, in.sleep(t.Context(), m, func() bool {
+							if done {
+								fail()
+							}
+							return false
+						}))
+						for _, other := range []mode{writeMode, readMode} {
+							sound = append(sound, other.sleep(t.Context(), m, func() bool { return done }))
+						}
+					}
+					ctx, cancel := context.WithCancel(t.Context())
+					releaserReturned := false
+					go func() {
+						writeMode.hold(m, func() { done = true; release(m, ctx) })
+						releaserReturned = true
+					}()
+					synctest.Wait()
+
+					want := sleeper{ended: true, heldAs: in.name}
+					if failure == "panic" {
+						want.panicked = "boom"
+					}
+					for _, s := range faulty {
+						assert.Equal(t, want, *s)
+					}
+					for _, s := range sound {
+						assert.True(t, s.succeeded())
+					}
+					cancel()
+					synctest.Wait()
+					assert.Equal(t, failure == "panic", releaserReturned, "only a Goexit ends the releaser")
+					assert.Empty(t, lockedAs(m))
+					assert.Zero(t, sleepersOn(m))
+				})
+			})
+		}
+	}
+}
+
+func TestConditionThatPanicsOnlyOnceStillFailsItsOwnWait(t *testing.T) {
+	eachMode(t, func(t *testing.T, m *Monitor, in mode) {
+		calls, done := 0, false
+		s := in.sleep(t.Context(), m, func() bool {
+			if calls++; calls == 2 {
+				panic(assert.AnError)
+			}
+			return done
+		})
+		change(m, func() { done = true })
+		assert.Equal(t, sleeper{ended: true, heldAs: in.name, panicked: assert.AnError}, *s)
+
+		next := in.sleep(t.Context(), m, func() bool { return !done })
+		change(m, func() { done = false })
+		assert.True(t, next.succeeded())
+	})
+}
+
+func TestWriterWhoseConditionPanicsIsWokenInItsTurnAndAlone(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var m Monitor
+		divisor := 1
+		faulty, open := sleepAtAGate(t.Context(), &m, func() bool { return 1/divisor == 0 })
+		for range 3 {
+			writeMode.sleep(t.Context(), &m, func() bool { return divisor == 0 })
+		}
+		for range 2 {
+			change(&m, func() { divisor = 0 })
+			assert.Equal(t, 3, sleepersOn(&m))
+		}
+		open()
+		assert.Contains(t, fmt.Sprint(faulty.panicked), "divide by zero")
+		assert.Empty(t, waitersOn(&m))
+	})
+}
+
+type settings struct{ open bool }
+
+type service struct{ settings *settings }
+
+func (s *service) isOpen() bool { return s.settings.open }
+
+func TestTraceOfAPanicNamesTheCondition(t *testing.T) {
+	eachMode(t, func(t *testing.T, m *Monitor, in mode) {
+		s, trace := service{new(settings)}, ""
+		in.sleepIn(t.Context(), m, func(ctx context.Context) error {
+			defer func() { trace = string(debug.Stack()) }()
+			return in.waiting(m, s.isOpen)(ctx)
+		})
+		change(m, func() { s.settings = nil })
+		assert.Contains(t, trace, "(*service).isOpen")
+	})
+}
+
+func TestPanicIsNotLostWhenItsWaiterGivesUpAtThatMoment(t *testing.T) {
+	eachMode(t, func(t *testing.T, m *Monitor, in mode) {
+		ctx, cancel := context.WithCancel(t.Context())
+		defer cancel()
+		calls := 0
+		s := in.sleep(ctx, m, func() bool {
+			if calls++; calls == 2 {
+				cancel()
+				spinUntil(t, "the waiter gives up", func() bool { return sleepersOn(m) == 0 })
+				panic("boom")
+			}
+			return false
+		})
+		change(m, func() {})
+		assert.Equal(t, sleeper{ended: true, heldAs: in.name, panicked: "boom"}, *s)
+	})
+}
+
+//go:noinline
+func failOnALargeFrame(fail func(), i int) bool {
+	var frame [8 << 10]bool
+	frame[i%len(frame)] = true
+	fail()
+	return frame[0]
+}
+
+// The conditions' frames would need 560 MB if they were all on the releaser's stack.
+func TestFailingConditionsDoNotPileUpOnOneStack(t *testing.T) {
+	for failure, fail := range failures {
+		for _, in := range []mode{readMode, writeMode} {
+			t.Run(fmt.Sprint(failure, " under ", in.name), func(t *testing.T) {
+				waiters := crowdSize(70_000)
+				if in.name == writeMode.name || failure == "Goexit" {
+					waiters = 1000 // each writer that goes to sleep calls the conditions of all before it
+				}
+				defer debug.SetMaxStack(debug.SetMaxStack(1 << 20))
+				synctest.Test(t, func(t *testing.T) {
+					var m Monitor
+					broken, sleepers := false, make([]*sleeper, waiters)
+					for i := range sleepers {
+						sleepers[i] = in.sleep(t.Context(), &m, func() bool { return broken && failOnALargeFrame(fail, i) })
+					}
+					go writeMode.hold(&m, func() { broken = true })
+					synctest.Wait()
+					failed := 0
+					for _, s := range sleepers {
+						if s.ended && !s.returned && (s.panicked == "boom") == (failure == "panic") {
+							failed++
+						}
+					}
+					assert.Equal(t, waiters, failed)
+					assert.Empty(t, lockedAs(&m))
+				})
+			})
+		}
+	}
+}
+
+func TestConditionThatFailsAsItIsOwedTheLockLosesNeitherTheLockNorAWaiter(t *testing.T) {
+	for failure, fail := range failures {
+		for via, release := range releases {
+			t.Run(fmt.Sprint(failure, " in ", via), func(t *testing.T) {
+				synctest.Test(t, func(t *testing.T) {
+					var m Monitor
+					ready, broken := false, false
+					owed, _ := overtaken(t.Context(), &m, &ready, func() bool { return ready || broken && failOnALargeFrame(fail, 0) })
+					behind := writeMode.sleep(t.Context(), &m, func() bool { return broken })
+					ctx, cancel := context.WithCancel(t.Context())
+					go writeMode.hold(&m, func() { broken = true; release(&m, ctx) })
+					synctest.Wait()
+					assert.True(t, owed.ended && !owed.returned, "it did not stop at its gate, so it was handed the lock")
+					assert.Equal(t, writeMode.name, owed.heldAs)
+					assert.True(t, behind.succeeded())
+					cancel()
+					synctest.Wait()
+					assert.Empty(t, lockedAs(&m))
+					assert.Empty(t, waitersOn(&m))
+				})
+			})
+		}
+	}
+}
+
+func TestGuardWhoseConditionPanicsFailsItsOwnWaitersAndNobodyElses(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var m Monitor
+		divisor := 1
+		faulty, sound := m.NewGuard(func() bool { return 1/divisor == 0 }), m.NewGuard(func() bool { return divisor == 0 })
+		unready := m.NewGuard(isFalse)
+		sleepers := map[*Guard][]*sleeper{}
+		for _, in := range []mode{writeMode, readMode, writeMode, readMode} {
+			for _, g := range []*Guard{faulty, sound, unready} {
+				sleepers[g] = append(sleepers[g], in.sleepIn(t.Context(), &m, g.Wait))
+			}
+		}
+		change(&m, func() { divisor = 0 })
+		for i := range 4 {
+			assert.Contains(t, fmt.Sprint(sleepers[faulty][i].panicked), "divide by zero")
+			assert.True(t, sleepers[sound][i].succeeded())
+			assert.False(t, sleepers[unready][i].ended)
+		}
+	})
+}
+
+func TestOnePanicOfAGuardReachesEveryReaderThatTheCallWasFor(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var m Monitor
+		once := false
+		g := m.NewGuard(func() bool {
+			if once {
+				once = false
+				panic("boom")
+			}
+			return false
+		})
+		sleepers := []*sleeper{readMode.sleepIn(t.Context(), &m, g.Wait), readMode.sleepIn(t.Context(), &m, g.Wait)}
+		change(&m, func() { once = true })
+		for _, s := range sleepers {
+			assert.Equal(t, "boom", s.panicked)
+		}
+	})
+}
+
+func TestReadersWokenAfterAGoexitGoBackToSleepIfTheirConditionsAreFalse(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var m Monitor
+		version := 0
+		readMode.sleep(t.Context(), &m, func() bool { return version == 1 && failOnALargeFrame(runtime.Goexit, 0) })
+		behind := readMode.sleep(t.Context(), &m, func() bool { return version == 2 })
+		go writeMode.hold(&m, func() { version = 1 })
+		synctest.Wait()
+		assert.False(t, behind.ended)
+		change(&m, func() { version = 2 })
+		assert.True(t, behind.succeeded())
+	})
+}
+
+func TestUnlockDeferredPastAPanicServesTheSleepersAndLetsThePanicGoOn(t *testing.T) {
+	eachMode(t, func(t *testing.T, m *Monitor, in mode) {
+		divisor := 1
+		faulty := in.sleep(t.Context(), m, func() bool { return 1/divisor == 0 })
+		sound := in.sleep(t.Context(), m, func() bool { return divisor == 0 })
+		assert.PanicsWithValue(t, "the caller's", func() {
+			writeMode.hold(m, func() { divisor = 0; panic("the caller's") })
+		})
+		synctest.Wait()
+		assert.Contains(t, fmt.Sprint(faulty.panicked), "divide by zero")
+		assert.True(t, sound.succeeded())
+	})
+}

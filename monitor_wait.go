@@ -1,0 +1,154 @@
+package ctxcond
+
+import (
+	"context"
+	"sync"
+)
+
+// WaitFor waits until the condition ready returns true, or ctx is done. Call it with m
+// locked, for either writing or reading. It releases that lock while it sleeps, and holds
+// the lock again in the same mode when it returns or panics, so unlock with defer:
+//
+//	m.Lock()
+//	defer m.Unlock()
+//	if err := m.WaitFor(ctx, func() bool { return len(items) > 0 }); err != nil {
+//		return err
+//	}
+//
+// WaitFor returns nil if ready is true on return, even if ctx is done by then. Otherwise
+// it returns ctx.Err(). It can outlast ctx for as long as another goroutine holds the lock.
+// If ctx is already done and ready is false, it still releases and retakes the lock. It is
+// always safe not to use what you waited for: your Unlock offers it to the next waiter.
+//
+// ready must read only state that is changed under Lock. Other goroutines call it as they
+// release the write lock, though never after WaitFor has returned. So ready must be quick,
+// change nothing, and call no method of m. If ready is a closure that captures variables,
+// each call of WaitFor allocates it.
+//
+// If ready panics in another goroutine, that goroutine carries on. This WaitFor wakes and
+// calls ready again, so that the panic is raised here with ready in its trace. If ready
+// returns this time, WaitFor panics with the earlier value. If ready calls
+// [runtime.Goexit], as t.Fatal does, it ends whichever goroutine called it; the Monitor
+// stays usable if that one unlocks with defer.
+//
+// WaitFor panics if ctx or ready is nil. To call it without the lock is a mistake that it
+// cannot always detect. It panics if no other goroutine is using m at that moment.
+// Otherwise it may release another goroutine's lock, or end the program with a fatal error.
+func (m *Monitor) WaitFor(ctx context.Context, ready func() bool) error {
+	if ready == nil {
+		panic("ctxcond: WaitFor with nil ready function")
+	}
+	return m.wait(ctx, ready, nil, m.heldSide("WaitFor"))
+}
+
+// heldSide returns the side of the lock that the caller of the named method holds.
+func (m *Monitor) heldSide(method string) sync.Locker {
+	if m.writing {
+		return m
+	}
+	if m.mu.TryLock() {
+		m.mu.Unlock()
+		panic("ctxcond: " + method + " on a Monitor that is not locked")
+	}
+	return m.RLocker()
+}
+
+// wait is the body of WaitFor, for which g is nil, and of Guard.Wait.
+func (m *Monitor) wait(ctx context.Context, ready func() bool, g *Guard, held sync.Locker) error {
+	watch := watchContext(ctx)
+	if ready() {
+		return nil
+	}
+	if watch.ended() {
+		if letOthersIn(held); ready() {
+			return nil
+		}
+		return watch.err
+	}
+
+	w := newMonitorWaiter(ready, g.partyFor(m.writing))
+	defer m.dismiss(w)
+	for {
+		m.releaseToSleep(w, held)
+		// The sleep is here and not in a helper because one more frame under the select
+		// makes a new goroutine outgrow its first stack, which costs more than the wait.
+		if watch.done == nil {
+			<-w.wakeups
+		} else {
+			select {
+			case <-w.wakeups:
+			case <-watch.done:
+				w.giveUp()
+			}
+		}
+		w.retake(held)
+
+		if w.panicked != nil {
+			ready() // if it panics again, that trace shows the cause
+			panic(w.panicked)
+		}
+		ended := watch.ended() // first, so that the last call of ready follows the expiry
+		if ready() {
+			return nil
+		}
+		if ended {
+			return watch.err
+		}
+		w.overtaken = true
+	}
+}
+
+// letOthersIn stands in for a wait that has expired before it starts. A loop that ignores
+// the failure would otherwise never let anyone else have the lock.
+func letOthersIn(held sync.Locker) {
+	defer held.Lock() // even if another waiter's condition calls runtime.Goexit
+	held.Unlock()
+}
+
+// releaseToSleep puts w in line, unless it has kept its place, and releases the lock.
+func (m *Monitor) releaseToSleep(w *monitorWaiter, held sync.Locker) {
+	if !w.inLine {
+		m.join(w)
+	}
+	w.state.Store(stateAsleep)
+	if !m.writing {
+		m.RUnlock()
+		return
+	}
+	returned := false
+	defer func() {
+		// Another waiter's condition has called runtime.Goexit. The release is complete,
+		// but the caller's deferred Unlock needs the lock back.
+		if !returned {
+			w.giveUp()
+			w.retake(held)
+		}
+	}()
+	m.release(w.leader())
+	returned = true
+}
+
+// join puts w at the back of the line for the mode in which its caller holds the lock.
+func (m *Monitor) join(w *monitorWaiter) {
+	l := &m.writers
+	if !m.writing {
+		l = &m.readers
+		m.readersMu.Lock()
+		defer m.readersMu.Unlock()
+	}
+	m.arrivals++
+	l.join(w, m.arrivals)
+}
+
+// dismiss ends the wait of w, which holds the lock again. A writer is still in line, and
+// so is a reader that no release has chosen.
+func (m *Monitor) dismiss(w *monitorWaiter) {
+	if m.writing {
+		m.writers.leave(w)
+	} else if w.inLine {
+		m.readersMu.Lock()
+		m.readers.leave(w)
+		m.readersMu.Unlock()
+	}
+	w.recycle()
+}
