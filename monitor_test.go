@@ -26,7 +26,7 @@ func TestMonitorWaitReleasesTheLockAndReturnsWithItInTheSameMode(t *testing.T) {
 		change(m, func() { done = true })
 		assert.Equal(t, sleeper{ended: true, returned: true, heldAs: in.name}, *served)
 		advance(time.Hour - 1)
-		assert.Equal(t, 1, sleepersOn(m))
+		writeMode.hold(m, func() { assert.Equal(t, 1, sleepersOn(m)) })
 		advance(1)
 		assert.Equal(t, sleeper{ended: true, returned: true, heldAs: in.name, err: context.DeadlineExceeded}, *timedOut)
 		assert.Zero(t, sleepersOn(m))
