@@ -1,141 +1,148 @@
 package manualtest
 
 import (
-	"cmp"
 	"context"
-	"io/fs"
-	"sync"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/ctxcond/ctxcond"
 	"github.com/stretchr/testify/assert"
 )
 
-type stock struct {
-	mu       *sync.Mutex // c's lock
-	c        *ctxcond.Cond
-	items    int
-	smallest int // no waiter wants fewer items than this
-	closed   bool
+type Budget struct {
+	size int
+
+	mu         ctxcond.Monitor
+	frontFree  *ctxcond.Guard
+	frontTaken bool
+	used       int
 }
 
-func (s *stock) acquire(ctx context.Context, n int) error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	result := fs.ErrClosed
-	err := s.c.WaitClaim(ctx, func() bool {
-		if s.closed {
-			return true // ends the wait, with nothing taken
-		}
-		if s.items < n {
-			return false
-		}
-		s.items, result = s.items-n, nil
-		return true
-	})
-	return cmp.Or(err, result)
+func NewBudget(size int) *Budget {
+	b := &Budget{size: size}
+	b.frontFree = b.mu.NewGuard(func() bool { return !b.frontTaken })
+	return b
 }
 
-func (s *stock) release(n int) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.items += n
-	for s.items >= s.smallest && s.c.SignalReady() {
+func (b *Budget) Acquire(ctx context.Context, n int) error {
+	if n < 0 || n > b.size { // it would block the front for good
+		return fmt.Errorf("cannot take %d from a budget of %d", n, b.size)
 	}
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if err := b.frontFree.Wait(ctx); err != nil {
+		return err
+	}
+	b.frontTaken = true
+	err := b.mu.WaitFor(ctx, func() bool { return n <= b.size-b.used })
+	b.frontTaken = false
+	if err == nil {
+		b.used += n
+	}
+	return err
 }
 
-func (s *stock) close() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.closed = true
-	s.c.BroadcastReady()
+func (b *Budget) Release(n int) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if n < 0 || n > b.used {
+		panic(fmt.Sprintf("cannot release %d of a budget with %d in use", n, b.used))
+	}
+	b.used -= n
 }
 
-func newStock() *stock {
-	mu := new(sync.Mutex)
-	return &stock{mu: mu, c: ctxcond.NewCond(mu), smallest: 1}
+// spend holds n for d.
+func (b *Budget) spend(ctx context.Context, n int, d time.Duration) error {
+	err := b.Acquire(ctx, n)
+	if err == nil {
+		time.Sleep(d)
+		b.Release(n)
+	}
+	return err
 }
 
-// sleep starts a goroutine in WaitFor, and returns once its bubble is at rest.
-func (s *stock) sleep(ctx context.Context, ready func() bool) {
-	go func() {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		_ = s.c.WaitFor(ctx, ready)
-	}()
-	synctest.Wait()
-}
-
-func (s *stock) releaseByTheRule(n int) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.items += n
-	s.c.BroadcastReady()
-}
-
-// claimCalls parks claims of one size, serves them by releasing one item at a time,
-// and returns how often they were called.
-func claimCalls(t *testing.T, claims, size int, release func(*stock, int)) (calls int) {
+func TestBudgetServesALargeRequestInItsTurnAmongSmallOnes(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		s := newStock()
-		s.smallest = size
-		for range claims {
+		b := NewBudget(100)
+		s := comeStraightBack(64, 500*time.Millisecond, func(ctx context.Context, caller int) error {
+			if caller == 0 {
+				return b.spend(ctx, 100, time.Millisecond)
+			}
+			return b.spend(ctx, 10, time.Millisecond+time.Duration(caller)) // so that they never all end at once
+		})
+		s.assertNobodyStarved(t)
+		assert.Less(t, slices.Max(s.longest), 50*time.Millisecond)
+	})
+}
+
+func TestBudgetServesItsLineInOrderWhateverTheSizes(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b, random := NewBudget(100), rand.New(rand.NewPCG(1, 2))
+		assert.NoError(t, b.Acquire(t.Context(), 100))
+		sizes, served := make([]int, 200), make(chan int, 200)
+		for i := range sizes {
+			sizes[i] = 1 + random.IntN(100)
 			go func() {
-				s.mu.Lock()
-				defer s.mu.Unlock()
-				assert.NoError(t, s.c.WaitClaim(context.Background(), func() bool {
-					if calls++; s.items < size {
-						return false
-					}
-					s.items -= size
-					return true
-				}))
+				assert.NoError(t, b.Acquire(t.Context(), sizes[i]))
+				served <- i
 			}()
 			synctest.Wait()
 		}
-		for range claims * size {
-			release(s, 1)
-		}
-		assert.Zero(t, s.c.Waiters())
-	})
-	return calls
-}
-
-func TestClaimReportsClosedOnlyIfItTookNothing(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		s := newStock()
-		results := make([]error, 3)
-		for i := range results {
-			go func() { results[i] = s.acquire(t.Context(), 1) }()
+		for i, size := range sizes {
+			b.Release(size - 1)
 			synctest.Wait()
+			assert.Empty(t, served, "a smaller request has gone first")
+			b.Release(1)
+			assert.Equal(t, i, <-served)
 		}
-		s.mu.Lock()
-		s.items++
-		s.c.SignalReady()
-		s.closed = true // before the waiter that has the item can get the lock
-		s.mu.Unlock()
-		s.close()
-		synctest.Wait()
-		assert.Equal(t, []error{nil, fs.ErrClosed, fs.ErrClosed}, results)
-
-		s.release(1)
-		assert.Equal(t, fs.ErrClosed, s.acquire(t.Context(), 1))
-		assert.Equal(t, 1, s.items)
 	})
 }
 
-func TestBudgetCallsEachClaimOfOneSizeTwiceHoweverLongTheLine(t *testing.T) {
-	claims := 20_000
-	if raceEnabled {
-		claims = 2000
-	}
-	for _, size := range []int{1, 3} {
-		assert.Equal(t, 2*claims, claimCalls(t, claims, size, (*stock).release), "on entry, and to serve it")
-	}
+func TestBudgetMovesOnWhenTheRequestAtTheFrontGivesUp(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b, start := NewBudget(100), time.Now()
+		assert.NoError(t, b.Acquire(t.Context(), 1))
+		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+		defer cancel()
+		go func() { assert.Equal(t, context.DeadlineExceeded, b.Acquire(ctx, 100)) }()
+		synctest.Wait()
+		assert.NoError(t, b.Acquire(t.Context(), 99))
+		assert.Equal(t, time.Minute, time.Since(start))
+	})
 }
 
-func TestBroadcastReadyCallsEveryClaimInLineForEachRelease(t *testing.T) {
-	const claims = 200
-	assert.Equal(t, claims+claims*(claims+1)/2, claimCalls(t, claims, 1, (*stock).releaseByTheRule))
+func TestBudgetIsNeverOverspentInALongLineWithTimeouts(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := NewBudget(10)
+		var spent atomic.Int64
+		burstWithTimeouts(t, func(ctx context.Context, caller int) error {
+			n := 1 + caller%10
+			if err := b.Acquire(ctx, n); err != nil {
+				return err
+			}
+			defer b.Release(n)
+			assert.LessOrEqual(t, spent.Add(int64(n)), int64(10))
+			defer spent.Add(int64(-n))
+			time.Sleep(3 * time.Second / time.Duration(longLine()))
+			return nil
+		})
+		assert.NoError(t, b.Acquire(t.Context(), 10), "all of it is back, and the front is free")
+	})
+}
+
+func TestBudgetRefusesAmountsThatCannotBeRight(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := NewBudget(10)
+		for _, n := range []int{-1, 11} {
+			assert.EqualError(t, b.Acquire(t.Context(), n), fmt.Sprintf("cannot take %d from a budget of 10", n))
+			assert.Panics(t, func() { b.Release(n) })
+		}
+		assert.NoError(t, b.Acquire(t.Context(), 10))
+		assert.Equal(t, 10, b.used)
+	})
 }
