@@ -17,17 +17,17 @@ type budget interface {
 
 const budgetUnits = 4
 
-// serveLine parks a line of claims whose sizes cycle from 1 to largest, and times
+// serveLine parks a line of claims for 1 and 2 units in turn, and times
 // their being served. Each gives back what it took, as one release.
-func serveLine(b budget, claims, largest int) (s sample) {
+func serveLine(b budget, claims int) (s sample) {
 	var mu sync.Mutex
 	asking := 0
 	served := spawn(claims, func(ctx context.Context, i int) {
 		mu.Lock()
 		asking++
 		mu.Unlock()
-		b.acquire(ctx, 1+i%largest)
-		b.release(1 + i%largest)
+		b.acquire(ctx, 1+i%2)
+		b.release(1 + i%2)
 	})
 	lockWhen(&mu, &asking, claims)
 	mu.Unlock()
@@ -52,17 +52,50 @@ func newSemaphoreBudget() budget {
 func (b semaphoreBudget) acquire(ctx context.Context, units int) { _ = b.Acquire(ctx, int64(units)) }
 func (b semaphoreBudget) release(units int)                      { b.Release(int64(units)) }
 
-// A claimBudget is the manual's loop of SignalReady or, with broadcast, one BroadcastReady.
-type claimBudget struct {
-	broadcast bool
+// A monitorBudget is the manual's recipe.
+type monitorBudget struct {
+	mu        ctxcond.Monitor
+	frontFree *ctxcond.Guard
+	frontFits *ctxcond.Guard
+	wanted    int
+	free      int
+}
 
+func newMonitorBudget() budget {
+	b := new(monitorBudget)
+	b.frontFree = b.mu.NewGuard(func() bool { return b.wanted == 0 })
+	b.frontFits = b.mu.NewGuard(func() bool { return b.wanted <= b.free })
+	return b
+}
+
+func (b *monitorBudget) acquire(ctx context.Context, units int) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.frontFree.Wait(ctx) != nil {
+		return
+	}
+	b.wanted = units
+	if b.frontFits.Wait(ctx) == nil {
+		b.free -= units
+	}
+	b.wanted = 0
+}
+
+func (b *monitorBudget) release(units int) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.free += units
+}
+
+// A claimBudget serves claims until nothing is left or none fits.
+type claimBudget struct {
 	mu       sync.Mutex
 	released *ctxcond.Cond
 	free     int
 }
 
-func newClaimBudget(broadcast bool) budget {
-	b := &claimBudget{broadcast: broadcast}
+func newClaimBudget() budget {
+	b := new(claimBudget)
 	b.released = ctxcond.NewCond(&b.mu)
 	return b
 }
@@ -82,10 +115,7 @@ func (b *claimBudget) acquire(ctx context.Context, units int) {
 func (b *claimBudget) release(units int) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if b.free += units; b.broadcast {
-		b.released.BroadcastReady()
-		return
-	}
+	b.free += units
 	for b.free >= 1 && b.released.SignalReady() {
 	}
 }

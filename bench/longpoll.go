@@ -135,12 +135,7 @@ func (s service) reportPeakMemory() error {
 		}
 	}
 	peak := "not measured, for want of Linux's /proc"
-	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", s.pid))
-	if _, rest, found := strings.Cut(string(status), "VmHWM:"); found {
-		var kibibytes int
-		if _, err := fmt.Sscan(rest, &kibibytes); err != nil {
-			return fmt.Errorf("reading VmHWM: %w", err)
-		}
+	if kibibytes, measured := peakKibibytes(s.pid); measured {
 		peak = fmt.Sprint(kibibytes>>10, " MiB")
 	}
 	fmt.Printf("Long poll: peak resident memory with a 1 MiB value for %d slow clients: %s\n", len(s.clients), peak)
@@ -149,7 +144,7 @@ func (s service) reportPeakMemory() error {
 
 func reportLongPoll(shrink, rounds int) error {
 	return errors.Join(
-		withService(5000/shrink, func(s service) error { return s.reportLatency(rounds) }),
+		withService(5000/shrink, func(s service) error { return s.reportLatency(min(rounds, 11)) }),
 		withService(300/shrink, service.reportPeakMemory),
 		withService(5000/shrink, service.reportPeakMemory))
 }

@@ -11,13 +11,30 @@ import (
 	"text/tabwriter"
 )
 
+// reports are the measurements that are not a ratio of times.
+var reports = []struct {
+	name  string
+	print func(shrink, rounds int) error
+}{
+	{"Fairness", reportFairness},
+	{"Hand-over", reportHandOver},
+	{"Bursts", reportBursts},
+	{"Long poll", reportLongPoll},
+}
+
 func main() {
 	rounds := flag.Int("rounds", 31, "how many times each contender runs each workload")
 	quick := flag.Bool("quick", false, "one short round, which checks only that everything runs")
 	only := flag.String("run", "", "run only the workloads that match this `regexp`")
 	chart := flag.String("chart", "", "write an SVG chart to this `file`")
 	flag.Parse()
-	if err := run(*rounds, *quick, *only, *chart); err != nil {
+	var err error
+	if burst := os.Getenv(burstVariable); burst != "" {
+		err = runBurst(burst)
+	} else {
+		err = run(*rounds, *quick, *only, *chart)
+	}
+	if err != nil {
 		fmt.Fprintln(os.Stderr, "bench:", err)
 		os.Exit(1)
 	}
@@ -56,11 +73,16 @@ func run(rounds int, quick bool, only, chartFile string) error {
 			panels = append(panels, panel{w.name, results})
 		}
 	}
-	if wanted.MatchString("Long poll") {
-		if err := reportLongPoll(shrink, min(rounds, 11)); err != nil {
-			return fmt.Errorf("long poll: %w", err)
+	for _, r := range reports {
+		if !wanted.MatchString(r.name) {
+			continue
 		}
-	} else if !matched {
+		matched = true
+		if err := r.print(shrink, rounds); err != nil {
+			return fmt.Errorf("%s: %w", r.name, err)
+		}
+	}
+	if !matched {
 		return fmt.Errorf("no workload matches -run %q", only)
 	}
 	if chartFile == "" {

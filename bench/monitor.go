@@ -8,29 +8,37 @@ import (
 	"github.com/ctxcond/ctxcond"
 )
 
-// monitorWorkloads compare a Monitor with what people write in its place: a lock, and a
-// channel that is closed and replaced on each change.
+// monitorWorkloads compare a Monitor with the best that people write in its place: a
+// channel that is made when someone waits and closed by the next change or, for a plain
+// count, a buffered channel.
 func monitorWorkloads(shrink, microsecond int) []workload {
-	queueing := func(producers, consumers, items int) workload {
-		run := func(q gauge) sample { return passItems(q, producers, consumers, items, microsecond/2) }
+	queueing := func(producers, consumers int) workload {
+		run := func(q gauge) sample { return passItems(q, producers, consumers, 64_000/shrink, microsecond/2) }
 		return workload{fmt.Sprintf("Monitor, queue %d+%d", producers, consumers), "item", false, []entry{
-			{name: closeReplace.name, run: func() sample { return run(newChannelGauge(false)) }},
-			{name: "the same, made on need", run: func() sample { return run(newChannelGauge(true)) }},
-			{name: "Monitor", run: func() sample { return run(new(monitorGauge)) }},
+			{name: closeReplace.name, run: func() sample { return run(newChannelGauge()) }},
+			{name: "WaitFor", run: func() sample { return run(new(waitForGauge)) }},
+			{name: "Guard", run: func() sample { return run(newGuardGauge()) }},
 		}}
 	}
-	watching := func(name, unit string, run func(versioned) sample) workload {
-		return workload{name, unit, false, []entry{
-			{name: closeReplace.name, run: func() sample { return run(&channelVersion{changed: make(chan struct{})}) }},
-			{name: "Monitor", run: func() sample { return run(new(monitorVersion)) }},
+	watched := func(name string, w watching) workload {
+		w.spins = 2 * microsecond
+		return workload{name, "wait", false, []entry{
+			{name: closeReplace.name, run: func() sample { return w.run(newLoopVersion(closeReplace)) }},
+			{name: "WaitFor", run: func() sample { return w.run(new(monitorVersion)) }},
 		}}
+	}
+	limiting := func(name string, callers, turns int) workload {
+		return workload{name, "turn", false,
+			lending(func(s slots) sample { return takeTurns(s, callers, turns, 2*microsecond) }, channelLender, guardLender)}
 	}
 	return []workload{
-		queueing(4, 4, 64_000/shrink),
-		queueing(64, 64, 64_000/shrink),
-		queueing(1, crowd, 60_000/shrink),
-		watching("Monitor, 10000 watchers", "wait", func(v versioned) sample { return watchTogether(v, 10_000/shrink, 5) }),
-		watching("Monitor, own versions", "update", func(v versioned) sample { return watchApart(v, crowd/shrink) }),
+		queueing(4, 4),
+		queueing(64, 64),
+		queueing(1, crowd),
+		watched("Monitor, watchers", watching{watchers: 10_000 / shrink, versions: 5}),
+		watched("Monitor, thresholds", watching{watchers: crowd / shrink, versions: crowd / shrink, apart: true}),
+		limiting("Monitor, limiter", 64, 300/shrink),
+		limiting("Monitor, burst", 20_000/shrink, 1),
 		{"Monitor, idle Lock", "pair", false, []entry{
 			{name: "sync.RWMutex", run: func() sample { return lockAndUnlock(new(sync.RWMutex), 4_000_000/shrink) }},
 			{name: "Monitor", run: func() sample { return lockAndUnlock(new(ctxcond.Monitor), 4_000_000/shrink) }},
@@ -43,15 +51,40 @@ type gauge interface {
 	move(ctx context.Context, by, blockedAt int)
 }
 
-type monitorGauge struct {
+type waitForGauge struct {
 	mu     ctxcond.Monitor
 	length int
 }
 
-func (g *monitorGauge) move(ctx context.Context, by, blockedAt int) {
+func (g *waitForGauge) move(ctx context.Context, by, blockedAt int) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if g.mu.WaitFor(ctx, func() bool { return g.length != blockedAt }) == nil {
+		g.length += by
+	}
+}
+
+type guardGauge struct {
+	mu                ctxcond.Monitor
+	notEmpty, notFull *ctxcond.Guard
+	length            int
+}
+
+func newGuardGauge() *guardGauge {
+	g := new(guardGauge)
+	g.notEmpty = g.mu.NewGuard(func() bool { return g.length > 0 })
+	g.notFull = g.mu.NewGuard(func() bool { return g.length < queueCapacity })
+	return g
+}
+
+func (g *guardGauge) move(ctx context.Context, by, blockedAt int) {
+	unblocked := g.notFull
+	if blockedAt == 0 {
+		unblocked = g.notEmpty
+	}
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if unblocked.Wait(ctx) == nil {
 		g.length += by
 	}
 }
@@ -60,12 +93,11 @@ func (g *monitorGauge) move(ctx context.Context, by, blockedAt int) {
 type channelGauge struct {
 	mu      sync.Mutex
 	changed channelCond
-	onNeed  bool // the next channel is made when someone waits, and not at each change
 	length  int
 }
 
-func newChannelGauge(onNeed bool) *channelGauge {
-	g := &channelGauge{onNeed: onNeed}
+func newChannelGauge() *channelGauge {
+	g := new(channelGauge)
 	g.changed.mu = &g.mu
 	return g
 }
@@ -77,24 +109,24 @@ func (g *channelGauge) move(ctx context.Context, by, blockedAt int) {
 		g.changed.wait(ctx)
 	}
 	g.length += by
-	if g.changed.Broadcast(); !g.onNeed {
-		g.changed.changed = make(chan struct{})
-	}
+	g.changed.Broadcast()
 }
 
-// passItems is the queue workload, with any number on each side that divides items.
+// passItems is the queue workload, with any number on each side, and work on both.
 func passItems(q gauge, producers, consumers, items, spins int) (s sample) {
+	items -= items % max(producers, consumers) // which the smaller number must divide
 	s.start()
-	spawn(consumers+producers, func(ctx context.Context, i int) {
-		if i < consumers {
-			for range items / consumers {
-				q.move(ctx, -1, 0)
+	spawn(producers+consumers, func(ctx context.Context, i int) {
+		if i < producers {
+			for range items / producers {
 				spin(spins)
+				q.move(ctx, +1, queueCapacity)
 			}
 			return
 		}
-		for range items / producers {
-			q.move(ctx, +1, queueCapacity)
+		for range items / consumers {
+			q.move(ctx, -1, 0)
+			spin(spins)
 		}
 	})()
 	s.stop(items)

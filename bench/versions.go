@@ -2,18 +2,15 @@ package main
 
 import (
 	"context"
-	"runtime"
 	"sync"
-	"sync/atomic"
 
 	"github.com/ctxcond/ctxcond"
 )
 
-// A versioned is a number that grows. Each watcher counts itself as parked under the
-// lock, a read lock where there is one, before it first looks.
+// A versioned is a number that grows, and that watchers wait for.
 type versioned interface {
 	publish()
-	await(ctx context.Context, version int, parked *atomic.Int64)
+	await(ctx context.Context, version int)
 }
 
 type monitorVersion struct {
@@ -27,125 +24,98 @@ func (v *monitorVersion) publish() {
 	v.version++
 }
 
-func (v *monitorVersion) await(ctx context.Context, version int, parked *atomic.Int64) {
+func (v *monitorVersion) await(ctx context.Context, version int) {
 	v.mu.RLock()
 	defer v.mu.RUnlock()
-	parked.Add(1)
 	_ = v.mu.WaitFor(ctx, func() bool { return v.version >= version })
 }
 
-type channelVersion struct {
-	mu      sync.RWMutex
-	changed chan struct{}
-	version int
-}
-
-func (v *channelVersion) publish() {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	v.version++
-	close(v.changed)
-	v.changed = make(chan struct{})
-}
-
-func (v *channelVersion) await(ctx context.Context, version int, parked *atomic.Int64) {
-	v.mu.RLock()
-	defer v.mu.RUnlock()
-	for parked.Add(1); v.version < version && ctx.Err() == nil; {
-		changed := v.changed
-		v.mu.RUnlock()
-		select {
-		case <-changed:
-		case <-ctx.Done():
-		}
-		v.mu.RLock()
-	}
-}
-
-type condVersion struct {
+// A loopVersion wakes every watcher for every version.
+type loopVersion struct {
 	mu      sync.Mutex
-	waitFor func(context.Context, func() bool)
-	notify  func()
+	changed cond
 	version int
 }
 
-func newBroadcastVersion() *condVersion {
-	v := new(condVersion)
-	c := sync.NewCond(&v.mu)
-	v.notify = c.Broadcast
-	v.waitFor = func(_ context.Context, ready func() bool) {
-		for !ready() {
-			c.Wait()
-		}
-	}
+func newLoopVersion(who contender) *loopVersion {
+	v := new(loopVersion)
+	v.changed = who.newCond(&v.mu)
 	return v
 }
 
-func newBroadcastReadyVersion() *condVersion {
-	v := new(condVersion)
-	c := ctxcond.NewCond(&v.mu)
-	v.notify = func() { c.BroadcastReady() }
-	v.waitFor = func(ctx context.Context, ready func() bool) { _ = c.WaitFor(ctx, ready) }
-	return v
-}
-
-func (v *condVersion) publish() {
+func (v *loopVersion) publish() {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	v.version++
-	v.notify()
+	v.changed.Broadcast()
 }
 
-func (v *condVersion) await(ctx context.Context, version int, parked *atomic.Int64) {
+func (v *loopVersion) await(ctx context.Context, version int) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	parked.Add(1)
-	v.waitFor(ctx, func() bool { return v.version >= version })
-}
-
-// watchTogether has every watcher see every version. Each is published once all are parked.
-func watchTogether(v versioned, watchers, versions int) (s sample) {
-	var parked atomic.Int64
-	last := warmUpRounds + versions + 1 // this one only dismisses the watchers
-	defer spawn(watchers, func(ctx context.Context, _ int) {
-		for version := 1; version <= last; version++ {
-			v.await(ctx, version, &parked)
-		}
-	})()
-	for version := 1; version <= last; version++ {
-		yieldUntil(&parked, version*watchers)
-		switch version {
-		case warmUpRounds + 1:
-			s.start()
-		case last:
-			s.stop(versions * watchers)
-		}
-		v.publish()
+	for v.version < version {
+		v.changed.wait(ctx)
 	}
-	return s
 }
 
-// watchApart parks each watcher for a version of its own, then publishes each version
-// once the watcher of the one before has returned.
-func watchApart(v versioned, watchers int) (s sample) {
-	var parked atomic.Int64
-	returned := make(chan struct{}, 1)
-	defer spawn(watchers, func(ctx context.Context, i int) {
-		v.await(ctx, i+1, &parked)
-		returned <- struct{}{}
-	})()
-	yieldUntil(&parked, watchers)
+type readyVersion struct {
+	mu      sync.Mutex
+	changed *ctxcond.Cond
+	version int
+}
+
+func newReadyVersion() *readyVersion {
+	v := new(readyVersion)
+	v.changed = ctxcond.NewCond(&v.mu)
+	return v
+}
+
+func (v *readyVersion) publish() {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.version++
+	v.changed.BroadcastReady()
+}
+
+func (v *readyVersion) await(ctx context.Context, version int) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	_ = v.changed.WaitFor(ctx, func() bool { return v.version >= version })
+}
+
+// In a watching, each version is published once all who want the one before have worked on it.
+type watching struct {
+	watchers, versions, spins int
+	apart                     bool // each watcher wants one version of its own, and not all of them
+}
+
+func (w watching) run(v versioned) (s sample) {
+	audience := w.watchers
+	if w.apart {
+		audience = 1
+	}
+	var unseen sync.WaitGroup
+	see := func(ctx context.Context, version int) {
+		v.await(ctx, version+1)
+		spin(w.spins)
+		unseen.Done()
+	}
 	s.start()
-	for range watchers {
+	left := spawn(w.watchers, func(ctx context.Context, i int) {
+		if w.apart {
+			see(ctx, i)
+			return
+		}
+		for version := range w.versions {
+			see(ctx, version)
+		}
+	})
+	for range w.versions {
+		unseen.Add(audience)
 		v.publish()
-		<-returned
+		unseen.Wait()
 	}
-	s.stop(watchers)
+	left()
+	s.stop(w.versions * audience)
 	return s
-}
-
-func yieldUntil(count *atomic.Int64, n int) {
-	for count.Load() < int64(n) {
-		runtime.Gosched()
-	}
 }

@@ -25,12 +25,6 @@ func workloads(shrink int) []workload {
 		}
 		return entries
 	}
-	lending := func(run func(slots) sample, lenders ...lender) (entries []entry) {
-		for _, l := range lenders {
-			entries = append(entries, named(l.name, func() sample { return run(l.newSlots()) }))
-		}
-		return entries
-	}
 	cancelling := func(who contender, waiters int) entry {
 		return named(fmt.Sprintf("%s at %d", who.name, waiters), func() sample { return cancelAll(who, waiters) })
 	}
@@ -44,14 +38,15 @@ func workloads(shrink int) []workload {
 		return workload{fmt.Sprintf("Broadcast to %d, %s", f.waiters, state), "waiter", state == "idle" && (f.waiters == 100 || f.waiters == 10_000),
 			each([]contender{baseline, plainWait, contextWait, directWait, directContextWait}, func(c contender) sample { return f.run(c, rounds) })}
 	}
-	budgeting := func(claims, largest int) workload {
-		return workload{fmt.Sprintf("Budget, %d claims up to %d", claims, largest), "claim", false, []entry{
-			named("semaphore", func() sample { return serveLine(newSemaphoreBudget(), claims/shrink, largest) }),
-			named("SignalReady loop", func() sample { return serveLine(newClaimBudget(false), claims/shrink, largest) }),
-			named("BroadcastReady", func() sample { return serveLine(newClaimBudget(true), claims/shrink, largest) }),
+	budgeting := func(claims int) workload {
+		return workload{fmt.Sprintf("Budget, %d waiters", claims), "waiter", false, []entry{
+			named("semaphore", func() sample { return serveLine(newSemaphoreBudget(), claims/shrink) }),
+			named("Monitor", func() sample { return serveLine(newMonitorBudget(), claims/shrink) }),
+			named("WaitClaim", func() sample { return serveLine(newClaimBudget(), claims/shrink) }),
 		}}
 	}
 	turns, idleCalls, loans := 100_000/shrink, 10_000_000/shrink, 64_000/shrink
+	thresholds := watching{watchers: crowd, versions: crowd, spins: 2 * microsecond, apart: true}
 
 	all := []workload{
 		queueing(4),
@@ -70,9 +65,7 @@ func workloads(shrink int) []workload {
 			broadcasting("idle", fanOut{waiters: waiters}),
 			broadcasting("busy", fanOut{waiters: waiters, busySpins: 20 * microsecond}))
 	}
-	for _, claims := range []int{1000, 20_000} {
-		all = append(all, budgeting(claims, 1), budgeting(claims, 2))
-	}
+	all = append(all, budgeting(1000), budgeting(20_000))
 	all = append(all, monitorWorkloads(shrink, microsecond)...)
 	return append(all, []workload{
 		{"Pool", "loan", false, each(soundSignals, func(c contender) sample { return borrow(condSlots(c), 64, loans) })},
@@ -82,7 +75,7 @@ func workloads(shrink int) []workload {
 			lending(func(s slots) sample { return borrow(s, 10_000/shrink, 2*loans) }, semaphoreLender, claimLender)},
 		{"Longest wait", "wait", false,
 			lending(func(s slots) sample { return longestWait(s, 500*time.Millisecond/time.Duration(shrink)) },
-				semaphoreLender, claimLender, conditionLender)},
+				semaphoreLender, claimLender, guardLender, conditionLender)},
 		{"Idle Signal", "call", false, []entry{
 			named(baseline.name, func() sample { return idle(sync.NewCond(nil), idleCalls, false) }),
 			named("Signal", func() sample { return idle(ctxcond.NewCond(nil), idleCalls, false) }),
@@ -92,8 +85,8 @@ func workloads(shrink int) []workload {
 			named("Broadcast", func() sample { return idle(ctxcond.NewCond(nil), idleCalls, true) }),
 		}},
 		{"Thresholds", "update", false, []entry{
-			named(baseline.name, func() sample { return watchApart(newBroadcastVersion(), crowd) }),
-			named("BroadcastReady", func() sample { return watchApart(newBroadcastReadyVersion(), crowd) }),
+			named(baseline.name, func() sample { return thresholds.run(newLoopVersion(baseline)) }),
+			named("BroadcastReady", func() sample { return thresholds.run(newReadyVersion()) }),
 		}},
 		{"Cancel", "waiter", false, []entry{
 			cancelling(contextWait, 10_000/shrink),

@@ -17,15 +17,17 @@ import (
 type Budget struct {
 	size int
 
-	mu         ctxcond.Monitor
-	frontFree  *ctxcond.Guard
-	frontTaken bool
-	used       int
+	mu        ctxcond.Monitor
+	frontFree *ctxcond.Guard
+	frontFits *ctxcond.Guard
+	used      int
+	wanted    int // by the request at the front; 0 if there is none
 }
 
 func NewBudget(size int) *Budget {
 	b := &Budget{size: size}
-	b.frontFree = b.mu.NewGuard(func() bool { return !b.frontTaken })
+	b.frontFree = b.mu.NewGuard(func() bool { return b.wanted == 0 })
+	b.frontFits = b.mu.NewGuard(func() bool { return b.wanted <= b.size-b.used })
 	return b
 }
 
@@ -38,9 +40,9 @@ func (b *Budget) Acquire(ctx context.Context, n int) error {
 	if err := b.frontFree.Wait(ctx); err != nil {
 		return err
 	}
-	b.frontTaken = true
-	err := b.mu.WaitFor(ctx, func() bool { return n <= b.size-b.used })
-	b.frontTaken = false
+	b.wanted = n
+	err := b.frontFits.Wait(ctx)
+	b.wanted = 0
 	if err == nil {
 		b.used += n
 	}
