@@ -24,7 +24,7 @@ import (
 // page reports each event to the test, in order.
 const page = `<!doctype html><meta charset="utf-8"><script>%s
 let sent = Promise.resolve();
-const report = (e) => sent = sent.then(() => fetch("/seen", {method: "POST", body: e.type + " " + (e.data ?? "with no id")}));
+const report = (e) => sent = sent.then(() => fetch("/seen", {method: "POST", body: e.type + " " + e.data}));
 subscribe("/events", report, report);
 </script>`
 
@@ -103,6 +103,14 @@ func (b tab) refuse() {
 	http.Error(c.w, "restarting", http.StatusBadGateway)
 }
 
+func (b tab) redirect() {
+	c := receive(b.t, b.connections)
+	defer c.end()
+	query := c.r.URL.Query()
+	query.Set("redirected", "1")
+	http.Redirect(c.w, c.r, "?"+query.Encode(), http.StatusTemporaryRedirect)
+}
+
 // stream answers the next connection from f, until the script has handled the events in want.
 func (b tab) stream(f *feed, want ...string) *http.Request {
 	c := receive(b.t, b.connections)
@@ -123,17 +131,15 @@ func TestManualsScriptLosesAndRepeatsNothingInChromium(t *testing.T) {
 		t.Run(fmt.Sprint("HTTP", major), func(t *testing.T) {
 			t.Parallel()
 			b, s := openTab(t, major == 2), site{feed: newFeed()}
-			const opened = "open with no id"
 			b.refuse()
 			s.publish("before the first stream", 3)
-			require.Equal(t, major, b.stream(s.feed, opened).ProtoMajor)
+			b.redirect()
+			first := b.stream(s.feed, "start the present")
+			require.Equal(t, major, first.ProtoMajor)
+			require.True(t, first.URL.Query().Has("redirected"))
 
-			b.refuse()
-			s.publish("before the script knew an id", 2)
-			require.Empty(t, b.stream(s.feed, opened).URL.RawQuery)
-
-			// The browser resumes by itself, from an id that the script cannot see.
-			b.stream(s.feed, append([]string{opened}, s.publish("the first to arrive", 2)...)...)
+			// That stream drops before its first message, and no gap is reported.
+			b.stream(s.feed, s.publish("the first to arrive", 2)...)
 
 			b.refuse()
 			b.refuse()

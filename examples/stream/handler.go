@@ -31,6 +31,9 @@ const (
 func handler(f *feed, heartbeat time.Duration) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		seen, notice := resume(f, lastEventID(r))
+		if lastEventID(r) == "" && r.URL.Query().Has("announce") {
+			notice = "event: start\ndata: the present\n" // a script sees the id only of a block with data
+		}
 		// net/http notices a disconnect only once the body has been read.
 		_, err := io.Copy(io.Discard, http.MaxBytesReader(w, r.Body, 1<<20))
 		if err != nil {
@@ -61,8 +64,8 @@ func lastEventID(r *http.Request) string {
 }
 
 // resume returns the id after which a client's stream starts, and any fields that
-// the client must get together with that id. It refuses no id, as any status but 200
-// ends an EventSource for good.
+// the client must get together with that id. It refuses no id, as an error status ends
+// an EventSource for good.
 func resume(f *feed, lastEventID string) (seen uint64, notice string) {
 	if lastEventID == "" {
 		return f.latestID(), ""

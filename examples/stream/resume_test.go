@@ -33,6 +33,24 @@ func TestNewClientStartsAtThePresentAndResumesBeforeItsFirstEvent(t *testing.T) 
 	})
 }
 
+func TestClientThatAsksIsToldOfEachStartWithNoIDAndOfNoOther(t *testing.T) {
+	eachSite(t, time.Hour, func(t *testing.T, s *site) {
+		s.query = "announce"
+		opening := s.record("", nothing)
+		unseen := s.publish("after the drop", 1)
+		for cut := range len(opening) + 1 {
+			var b browser
+			b.read(opening[:cut])
+			b.catchUp(s)
+			want := []string{"start the present"}
+			if cut == len(opening) {
+				want = append(want, unseen...)
+			}
+			assert.Equal(t, want, b.events, "cut at %d", cut)
+		}
+	})
+}
+
 // The connection drops after each byte in turn, and then again after as many.
 func TestClientGetsEveryKeptEventAndEachNoticeOnceWhereverItsConnectionDrops(t *testing.T) {
 	for name, whileAway := range map[string]func(*site) (want []string){
