@@ -80,7 +80,8 @@ func (c *Cond) WaitFor(ctx context.Context, ready func() bool) error {
 //
 // To refuse a caller that is cancelled while it waits, have claim return false once
 // ctx.Err() is not nil. A Signal that woke this waiter then goes to the next in line.
-// Check ctx itself and not its parent, which ends a moment earlier.
+// Check ctx itself and not its parent. Cancellation reaches the parent first, and until it
+// reaches ctx, WaitClaim takes a false result to mean that there is nothing to pass on.
 //
 // claim runs with c.L held, and never after WaitClaim has returned. It must be quick, and
 // must not block or call a method of any Cond or Ticket.
@@ -134,10 +135,14 @@ func (c *Cond) BroadcastReady() int {
 // reports whether there was one. It calls those functions as [Cond.BroadcastReady] does,
 // but stops at the first that returns true. For that waiter it counts as a [Cond.Signal].
 //
-// One SignalReady for each item that you add is safe wherever Signal is. It is also safe
-// if every waiter is in [Cond.WaitClaim], each claim removes the items that it waits for,
-// and removing items makes no other claim true. Otherwise it may stop at a waiter that
-// leaves the item where it is, such as one that only reads the state.
+// One SignalReady for each item that you add is safe wherever Signal is. It is also safe if:
+//
+//   - every waiter is in [Cond.WaitClaim];
+//   - each claim removes the items that it waits for; and
+//   - removing items makes no other claim true.
+//
+// Otherwise it may stop at a waiter that leaves the item where it is, such as one that
+// only reads the state.
 //
 // A waiter in any other method, or a [Ticket], has no function to call. SignalReady
 // notifies each of those that it comes to, as a Broadcast would, and goes on down the line.

@@ -7,10 +7,11 @@
 //   - [Cond.WaitFor] sleeps until the state is what you need, or a context is done.
 //   - [Cond.Broadcast] wakes the sleeping goroutines after you have changed the state.
 //
-// In new code you can use a [Monitor] instead. It is a lock with the same WaitFor
-// method, and it wakes the sleeping goroutines by itself.
+// In new code, use a [Monitor] instead. It is a [sync.RWMutex] with the same WaitFor
+// method, and it wakes the sleeping goroutines by itself. If many goroutines wait on a
+// Monitor for the same thing, give them one [Guard].
 //
-// # The rule
+// # The rule for a Cond
 //
 // A goroutine that sleeps on a Cond is a waiter. What it waits for is its condition: a
 // question about the state, such as "is there an item?". To notify a waiter is to wake it
@@ -23,7 +24,7 @@
 // A wait releases the lock too, so notify before you wait, and not in a deferred call.
 // Removing an item is a change, and so is undoing something after a failed wait.
 //
-// # Other calls
+// # Other calls on a Cond
 //
 //   - [Cond.WaitContext], [Cond.WaitTimeout] and [Cond.WaitDeadline] wait once, inside a
 //     loop that you write, as [sync.Cond.Wait] does.
@@ -39,5 +40,5 @@
 // bubble's clock. Make a cancellable context, and stop a Ticket, in the bubble that uses it.
 //
 // In a goroutine dump a waiter shows as "chan receive" or "select", and not as
-// "sync.Cond.Wait". Search for "ctxcond.(*Cond).wait".
+// "sync.Cond.Wait". Search for "ctxcond.(*Cond).wait" and "ctxcond.(*Monitor).wait".
 package ctxcond

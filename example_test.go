@@ -310,36 +310,3 @@ func ExampleCond_SignalReady() {
 	// true [first second] 0
 	// false [first second] 1
 }
-
-// A queue with no notification to forget: Put's Unlock wakes a goroutine that is in Get.
-func ExampleMonitor() {
-	var mu ctxcond.Monitor
-	var items []string
-
-	put := func(item string) {
-		mu.Lock()
-		defer mu.Unlock()
-		items = append(items, item)
-	}
-	get := func(ctx context.Context) (string, error) {
-		mu.Lock()
-		defer mu.Unlock()
-		if err := mu.WaitFor(ctx, func() bool { return len(items) > 0 }); err != nil {
-			return "", err
-		}
-		item := items[0]
-		items = items[1:]
-		return item, nil
-	}
-
-	go put("job")
-	fmt.Println(get(context.Background()))
-
-	ctx, cancel := context.WithTimeout(context.Background(), time.Millisecond)
-	defer cancel()
-	_, err := get(ctx)
-	fmt.Println(err)
-	// Output:
-	// job <nil>
-	// context deadline exceeded
-}

@@ -81,7 +81,15 @@ const (
 	rung        // the context is done, or timeOut has run
 )
 
-// A step is what the exploration treats as indivisible.
+// A step is what the exploration treats as indivisible:
+//
+//   - one hold of the list's mutex: joining, a notification with its claims, a ticket's Stop;
+//   - one wake-up sent after that mutex is unlocked, or the start of a relay;
+//   - a context's ending, a timer's firing, or the timer's function;
+//   - a waiter's progress from L.Unlock, or from a wake-up, until it next blocks or returns.
+//
+// When a wake-up and a cancellation are both ready, Go's select chooses, and not the test.
+// An L that panics is not explored.
 type step struct {
 	op  op
 	arg int

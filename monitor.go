@@ -23,7 +23,12 @@ import (
 // every waiter. If many goroutines wait for the same condition, give them one [Guard],
 // whose condition is called once for all of them. Releasing the read lock calls none.
 //
+// A wait releases and retakes the Monitor's own lock. If a type embeds a Monitor and has
+// its own Lock or Unlock, a wait does not call those.
+//
 // The zero value is an unlocked Monitor. A Monitor must not be copied after first use.
+// To clear one for reuse, let its waits return and then Lock and Unlock it. As with a
+// sync.RWMutex, RLock and RUnlock are not enough: a writer's Unlock may still be using it.
 type Monitor struct {
 	mu sync.RWMutex
 
@@ -52,7 +57,8 @@ func (m *Monitor) TryLock() bool {
 }
 
 // Unlock unlocks m for writing, and wakes waiters whose conditions are true. If it hands
-// the lock to a waiter, it also yields the processor, so that the waiter runs at once.
+// the lock to a waiter, it also yields the processor, so that the waiter runs at once. When
+// every processor is busy, that Unlock returns only after other goroutines have had a turn.
 //
 // As with [sync.RWMutex.Unlock], it is a run-time error if m is not locked for writing.
 func (m *Monitor) Unlock() {

@@ -24,8 +24,10 @@ type stress struct {
 
 	lastNotified time.Time
 	waits        int
-	notifierWon  int // waits that succeeded, but returned after their limit
-	expiryWon    int // waits that gave up, with a notification between their limit and their return
+
+	// Both of these include time spent waiting for L, so they overcount the races inside the list.
+	notifierWon int // waits that succeeded, but returned after their limit
+	expiryWon   int // waits that gave up, with a notification between their limit and their return
 }
 
 func newStress() *stress {

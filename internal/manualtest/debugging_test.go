@@ -4,7 +4,9 @@ import (
 	"context"
 	"os"
 	"os/exec"
+	"regexp"
 	"runtime"
+	"runtime/pprof"
 	"strings"
 	"sync"
 	"testing"
@@ -38,23 +40,52 @@ func TestContextOfTheBubbleBlocksDurably(t *testing.T) {
 	})
 }
 
-func TestGoroutineDumpShowsWhatTheManualSaysToSearchFor(t *testing.T) {
+// eachWait calls asleep while a goroutine sleeps in each kind of wait, and ended once it has
+// woken. Both are given the wait's state in a dump, and the function to search for.
+func eachWait(t *testing.T, asleep, ended func(t *testing.T, state, function string)) {
 	synctest.Test(t, func(t *testing.T) {
-		c := ctxcond.NewCond(new(sync.Mutex))
-		for state, wait := range map[string]func(){
-			"chan receive": c.Wait,
-			"select":       func() { _ = c.WaitFor(t.Context(), func() bool { return false }) },
+		var m ctxcond.Monitor
+		c, over := ctxcond.NewCond(&m), false
+		isOver := func() bool { return over }
+		for _, w := range []struct {
+			state, receiver string
+			wait            func()
+		}{
+			{"chan receive", "Cond", c.Wait},
+			{"select", "Cond", func() { _ = c.WaitFor(t.Context(), isOver) }},
+			{"chan receive", "Monitor", func() { _ = m.WaitFor(context.Background(), isOver) }},
+			{"select", "Monitor", func() { _ = m.NewGuard(isOver).Wait(t.Context()) }},
 		} {
+			function := regexp.QuoteMeta("github.com/ctxcond/ctxcond.(*" + w.receiver + ").wait")
+			over = false
 			go func() {
-				c.L.Lock()
-				defer c.L.Unlock()
-				wait()
+				m.Lock()
+				defer m.Unlock()
+				w.wait()
 			}()
 			synctest.Wait()
-			dump := make([]byte, 1<<20)
-			assert.Regexp(t, `\[`+state+`.*\]:\n.*/ctxcond\.\(\*Cond\)\.wait\(`, string(dump[:runtime.Stack(dump, true)]))
+			asleep(t, w.state, function)
+			m.Lock()
+			over = true
+			c.Broadcast()
+			m.Unlock()
+			synctest.Wait()
+			ended(t, w.state, function)
 		}
-		c.Broadcast()
+	})
+}
+
+func TestDumpsAndBlockProfilesShowWhatTheManualSaysToSearchFor(t *testing.T) {
+	runtime.SetBlockProfileRate(1)
+	defer runtime.SetBlockProfileRate(0)
+	eachWait(t, func(t *testing.T, state, function string) {
+		dump := make([]byte, 1<<20)
+		assert.Regexp(t, `\[`+state+`.*\]:\n`+function+`\(`, string(dump[:runtime.Stack(dump, true)]), "the top function, which goleak asks for")
+	}, func(t *testing.T, state, function string) {
+		var profile strings.Builder
+		assert.NoError(t, pprof.Lookup("block").WriteTo(&profile, 1))
+		blockedIn := map[string]string{"chan receive": "chanrecv1", "select": "selectgo"}[state]
+		assert.Regexp(t, `runtime\.`+blockedIn+`.*\n.*`+function+`\+`, profile.String())
 	})
 }
 
@@ -68,7 +99,7 @@ func TestConditionThatCallsGoexitEndsTheGoroutineThatNotifies(t *testing.T) {
 			return false
 		})
 		returned := false
-		go func() { s.releaseByTheRule(1); returned = true }()
+		go func() { s.putByTheRule(); returned = true }()
 		synctest.Wait()
 		assert.False(t, returned)
 		assert.Equal(t, 1, s.c.Waiters())

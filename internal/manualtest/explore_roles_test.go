@@ -170,10 +170,7 @@ func port(name string, take func(*stock, context.Context) error) role {
 	return holdingL(name, one, byContext, func(a *actor) error { return take(&a.w.a, a.ctx) })
 }
 
-// budgetClaim is the manual's acquire.
-func budgetClaim(n int) role {
-	return role{fmt.Sprint("acquire of ", n), func(a *actor) error { return a.w.a.acquire(a.ctx, n) }, taking(n).ready, byContext}
-}
+var stockTaker = role{"stock.take", func(a *actor) error { return a.w.a.take(a.ctx) }, one.ready, byContext}
 
 var (
 	inALoop       = port("takeInALoop", (*stock).takeInALoop)
@@ -282,12 +279,10 @@ func adding(a, b int, n notifier) change {
 	}}
 }
 
-// budgetRelease is the manual's release.
-func budgetRelease(n, smallest int) change {
-	return change{fmt.Sprint("release of ", n), signalReady.name, func(w *world) {
-		w.a.smallest = smallest
-		w.a.release(n)
-	}}
+var stockPut = change{"stock.put", signalReady.name, func(w *world) { w.a.put() }}
+
+func budgetRelease(n int) change {
+	return change{fmt.Sprint("release of ", n), signalReady.name, func(w *world) { w.a.release(n) }}
 }
 
 var pipeChanges = []change{

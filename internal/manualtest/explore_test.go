@@ -62,10 +62,9 @@ var advice = map[string]program{
 		adding(1, 0, signalReady), adding(2, 0, signalReadyTwice), adding(1, 0, signal)),
 	"SignalReady, claims": saving([]role{claim(one), claim(two), claim(keyB), decliningOnParent},
 		adding(1, 0, signalReady), adding(0, 1, signalReady), adding(2, 0, signalReadyTwice)),
-	"the budget": saving([]role{budgetClaim(1), budgetClaim(2), waitFor(anyItem), ticketLoop(two)},
-		budgetRelease(1, 1), budgetRelease(3, 1)),
-	"the budget, smallest 2": saving([]role{budgetClaim(2), budgetClaim(3), waitFor(two)},
-		budgetRelease(1, 2), budgetRelease(4, 2)),
+	"SignalReady in a loop": saving([]role{claim(one), claim(two), waitFor(anyItem), ticketLoop(two)},
+		budgetRelease(1), budgetRelease(3)),
+	"the stock": saving([]role{stockTaker, declining}, stockPut),
 }
 
 func TestEveryInterleavingOfTheManualsAdviceStrandsNobody(t *testing.T) {

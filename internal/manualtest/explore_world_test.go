@@ -61,6 +61,8 @@ type actor struct {
 }
 
 // A step is what the exploration treats as indivisible. It is at most one hold of L.
+// Not explored: panics, a read-locked L, several Conds, the relay, and a select in
+// waitOrFail with two cases ready.
 type step struct {
 	op    op
 	index int

@@ -51,51 +51,85 @@ func TestAtomicThatIsSetWithoutTheLockCanBeMissed(t *testing.T) {
 	})
 }
 
-type Jobs struct {
-	mu      ctxcond.Monitor
-	running int
-	idled   int // how many times running has fallen to 0
+type Inbox struct {
+	mu    ctxcond.Monitor
+	items []string
 }
 
-func (j *Jobs) Start(ctx context.Context, limit int) error {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	if err := j.mu.WaitFor(ctx, func() bool { return j.running < limit }); err != nil {
-		return err
+func (b *Inbox) Put(item string) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.items = append(b.items, item)
+}
+
+func (b *Inbox) Get(ctx context.Context) (string, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if err := b.mu.WaitFor(ctx, func() bool { return len(b.items) > 0 }); err != nil {
+		return "", err
 	}
-	j.running++
-	return nil
+	item := b.items[0]
+	b.items = b.items[1:]
+	return item, nil
 }
 
-func (j *Jobs) Done() {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	if j.running--; j.running == 0 {
-		j.idled++
-	}
-}
-
-func (j *Jobs) Drain(ctx context.Context) error {
-	j.mu.RLock()
-	defer j.mu.RUnlock()
-	before := j.idled
-	return j.mu.WaitFor(ctx, func() bool { return j.running == 0 || j.idled != before })
-}
-
-func TestJobsKeepToTheirLimitAndDrainSeesABriefIdleMoment(t *testing.T) {
+func TestInboxDeliversEachItemAtOnceAndStarvesNobody(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var j Jobs
-		start := time.Now()
-		assert.NoError(t, j.Drain(t.Context()))
-		assert.NoError(t, j.Start(t.Context(), 1))
-		go func() {
-			assert.NoError(t, j.Start(t.Context(), 1)) // and never finishes
-			assert.Equal(t, time.Minute, time.Since(start))
-		}()
-		time.AfterFunc(time.Minute, j.Done)
-		assert.NoError(t, j.Drain(t.Context()))
-		assert.Equal(t, time.Minute, time.Since(start))
-		synctest.Wait()
+		var b Inbox
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		_, err := b.Get(ctx)
+		assert.Equal(t, context.DeadlineExceeded, err)
+
+		var producer sync.WaitGroup
+		defer producer.Wait()
+		producer.Go(func() {
+			for range 1200 {
+				time.Sleep(time.Millisecond)
+				b.Put(time.Now().String())
+			}
+		})
+		comeStraightBack(64, 500*time.Millisecond, func(ctx context.Context, _ int) error {
+			item, err := b.Get(ctx)
+			assert.Equal(t, time.Now().String(), item)
+			return err
+		}).assertNobodyStarved(t)
+	})
+}
+
+type Gate struct {
+	mu     ctxcond.Monitor
+	isOpen *ctxcond.Guard
+	open   bool
+}
+
+func NewGate() *Gate {
+	g := new(Gate)
+	g.isOpen = g.mu.NewGuard(func() bool { return g.open })
+	return g
+}
+
+func (g *Gate) Set(open bool) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.open = open
+}
+
+func (g *Gate) Pass(ctx context.Context) error {
+	g.mu.RLock()
+	defer g.mu.RUnlock()
+	return g.isOpen.Wait(ctx)
+}
+
+func TestGateLetsALongLinePassAsItOpens(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		g, opening := NewGate(), time.Now().Add(time.Second/2)
+		time.AfterFunc(time.Until(opening), func() { g.Set(true) })
+		burstWithTimeouts(t, func(ctx context.Context, _ int) error {
+			err := g.Pass(ctx)
+			assert.Equal(t, err == nil, time.Now().Equal(opening))
+			return err
+		})
 	})
 }
 
@@ -118,7 +152,7 @@ func waitAtMost(limit time.Duration, c *ctxcond.Cond, ready func() bool) bool {
 	deadline := time.Now().Add(limit)
 	for !ready() {
 		if !c.WaitDeadline(deadline) {
-			return false
+			return ready() // it may have become true while the wait was getting the lock back
 		}
 	}
 	return true
@@ -145,5 +179,19 @@ func TestTimeoutRestartsInALoopAndADeadlineDoesNot(t *testing.T) {
 		assert.Equal(t, time.Minute, time.Since(start))
 	})
 }
+
+func TestWaitAtMostSeesAChangeMadeWhileItGetsTheLockBack(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		changed := false
+		c := ctxcond.NewCond(onLock(func() { changed = true }))
+		assert.True(t, waitAtMost(time.Minute, c, func() bool { return changed }))
+	})
+}
+
+// An onLock is a lock whose last holder, each time, has called the function.
+type onLock func()
+
+func (f onLock) Lock() { f() }
+func (onLock) Unlock() {}
 
 func isFalse() bool { return false }

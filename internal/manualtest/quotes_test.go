@@ -49,7 +49,7 @@ func TestEveryGoBlockInTheManualComesFromTestedCode(t *testing.T) {
 
 // The blocks have no imports, so the names of packages are all that may be undefined.
 func TestEachPageDeclaresTheNamesThatItsGoBlocksUse(t *testing.T) {
-	aPackage := regexp.MustCompile(`undefined: (assert|bytes|cmp|context|ctxcond|errors|fmt|fs|http|net|os|rand|sync|synctest|testing|time)$`)
+	aPackage := regexp.MustCompile(`undefined: (assert|bytes|cmp|context|ctxcond|errors|fmt|http|net|os|rand|slices|sort|sync|synctest|testing|time)$`)
 	pages, err := filepath.Glob("../../docs/*.md")
 	require.NoError(t, err)
 	for _, page := range append(pages, "../../README.md") {

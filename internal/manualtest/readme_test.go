@@ -54,6 +54,43 @@ func (v *Value) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	fmt.Fprintln(w, version, text)
 }
 
+type MonitorValue struct {
+	mu            ctxcond.Monitor
+	version, text string
+}
+
+func (v *MonitorValue) Set(text string) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.version, v.text = rand.Text(), text
+}
+
+func (v *MonitorValue) Next(ctx context.Context, seen string) (version, text string, err error) {
+	v.mu.RLock()
+	defer v.mu.RUnlock()
+	err = v.mu.WaitFor(ctx, func() bool { return v.version != seen })
+	return v.version, v.text, err
+}
+
+func TestBothValuesAnswerALongLineAtTheChange(t *testing.T) {
+	for _, v := range []interface {
+		Set(string)
+		Next(context.Context, string) (string, string, error)
+	}{NewValue(), new(MonitorValue)} {
+		synctest.Test(t, func(t *testing.T) {
+			v.Set("old")
+			seen, _, _ := v.Next(t.Context(), "")
+			change := time.Now().Add(time.Second / 2)
+			time.AfterFunc(time.Until(change), func() { v.Set("new") })
+			burstWithTimeouts(t, func(ctx context.Context, _ int) error {
+				_, text, err := v.Next(ctx, seen)
+				assert.Equal(t, err == nil, text == "new" && time.Now().Equal(change))
+				return err
+			})
+		})
+	}
+}
+
 func TestValueAnswersEachChangeOr204AndSurvivesARestart(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		v, seen, start := NewValue(), "", time.Now()

@@ -1,48 +1,52 @@
 package manualtest
 
 import (
-	"cmp"
 	"context"
-	"io/fs"
+	"errors"
+	"slices"
 	"sync"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/ctxcond/ctxcond"
 	"github.com/stretchr/testify/assert"
 )
 
 type stock struct {
-	mu       *sync.Mutex // c's lock
-	c        *ctxcond.Cond
-	items    int
-	smallest int // no waiter wants fewer items than this
-	closed   bool
+	mu     *sync.Mutex
+	c      *ctxcond.Cond
+	items  int
+	closed bool
 }
 
-func (s *stock) acquire(ctx context.Context, n int) error {
+func newStock() *stock {
+	mu := new(sync.Mutex)
+	return &stock{mu: mu, c: ctxcond.NewCond(mu)}
+}
+
+func (s *stock) take(ctx context.Context) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	result := fs.ErrClosed
+	took := false
 	err := s.c.WaitClaim(ctx, func() bool {
-		if s.closed {
-			return true // ends the wait, with nothing taken
+		if s.items > 0 && !s.closed {
+			s.items--
+			took = true
 		}
-		if s.items < n {
-			return false
-		}
-		s.items, result = s.items-n, nil
-		return true
+		return took || s.closed
 	})
-	return cmp.Or(err, result)
+	if err == nil && !took {
+		return errors.New("closed")
+	}
+	return err
 }
 
-func (s *stock) release(n int) {
+func (s *stock) put() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.items += n
-	for s.items >= s.smallest && s.c.SignalReady() {
-	}
+	s.items++
+	s.c.SignalReady()
 }
 
 func (s *stock) close() {
@@ -52,9 +56,13 @@ func (s *stock) close() {
 	s.c.BroadcastReady()
 }
 
-func newStock() *stock {
-	mu := new(sync.Mutex)
-	return &stock{mu: mu, c: ctxcond.NewCond(mu), smallest: 1}
+// release is the loop for claims of mixed sizes, from the example of WaitClaim.
+func (s *stock) release(n int) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.items += n
+	for s.items > 0 && s.c.SignalReady() {
+	}
 }
 
 // sleep starts a goroutine in WaitFor, and returns once its bubble is at rest.
@@ -67,35 +75,33 @@ func (s *stock) sleep(ctx context.Context, ready func() bool) {
 	synctest.Wait()
 }
 
-func (s *stock) releaseByTheRule(n int) {
+func (s *stock) putByTheRule() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.items += n
+	s.items++
 	s.c.BroadcastReady()
 }
 
-// claimCalls parks claims of one size, serves them by releasing one item at a time,
-// and returns how often they were called.
-func claimCalls(t *testing.T, claims, size int, release func(*stock, int)) (calls int) {
+// claimCalls parks claims, serves them one item at a time, and returns how often they were called.
+func claimCalls(t *testing.T, claims int, put func(*stock)) (calls int) {
 	synctest.Test(t, func(t *testing.T) {
 		s := newStock()
-		s.smallest = size
 		for range claims {
 			go func() {
 				s.mu.Lock()
 				defer s.mu.Unlock()
 				assert.NoError(t, s.c.WaitClaim(context.Background(), func() bool {
-					if calls++; s.items < size {
+					if calls++; s.items == 0 {
 						return false
 					}
-					s.items -= size
+					s.items--
 					return true
 				}))
 			}()
 			synctest.Wait()
 		}
-		for range claims * size {
-			release(s, 1)
+		for range claims {
+			put(s)
 		}
 		assert.Zero(t, s.c.Waiters())
 	})
@@ -107,7 +113,7 @@ func TestClaimReportsClosedOnlyIfItTookNothing(t *testing.T) {
 		s := newStock()
 		results := make([]error, 3)
 		for i := range results {
-			go func() { results[i] = s.acquire(t.Context(), 1) }()
+			go func() { results[i] = s.take(t.Context()) }()
 			synctest.Wait()
 		}
 		s.mu.Lock()
@@ -117,25 +123,37 @@ func TestClaimReportsClosedOnlyIfItTookNothing(t *testing.T) {
 		s.mu.Unlock()
 		s.close()
 		synctest.Wait()
-		assert.Equal(t, []error{nil, fs.ErrClosed, fs.ErrClosed}, results)
+		closed := errors.New("closed")
+		assert.Equal(t, []error{nil, closed, closed}, results)
 
-		s.release(1)
-		assert.Equal(t, fs.ErrClosed, s.acquire(t.Context(), 1))
+		s.put()
+		assert.Equal(t, closed, s.take(t.Context()))
 		assert.Equal(t, 1, s.items)
 	})
 }
 
-func TestBudgetCallsEachClaimOfOneSizeTwiceHoweverLongTheLine(t *testing.T) {
-	claims := 20_000
-	if raceEnabled {
-		claims = 2000
-	}
-	for _, size := range []int{1, 3} {
-		assert.Equal(t, 2*claims, claimCalls(t, claims, size, (*stock).release), "on entry, and to serve it")
-	}
+func TestStockGivesEvenTurnsToCallersThatComeStraightBack(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newStock()
+		s.items = 4
+		served := comeStraightBack(64, 500*time.Millisecond, func(ctx context.Context, _ int) error {
+			err := s.take(ctx)
+			if err == nil {
+				time.Sleep(time.Millisecond)
+				s.put()
+			}
+			return err
+		})
+		served.assertNobodyStarved(t)
+		assert.Equal(t, 64/4*time.Millisecond, slices.Max(served.longest))
+	})
 }
 
-func TestBroadcastReadyCallsEveryClaimInLineForEachRelease(t *testing.T) {
+func TestSignalReadyCallsEachClaimTwiceHoweverLongTheLine(t *testing.T) {
+	assert.Equal(t, 2*longLine(), claimCalls(t, longLine(), (*stock).put), "on entry, and to serve it")
+}
+
+func TestBroadcastReadyCallsEveryClaimInLineForEachItem(t *testing.T) {
 	const claims = 200
-	assert.Equal(t, claims+claims*(claims+1)/2, claimCalls(t, claims, 1, (*stock).releaseByTheRule))
+	assert.Equal(t, claims+claims*(claims+1)/2, claimCalls(t, claims, (*stock).putByTheRule))
 }

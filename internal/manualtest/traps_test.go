@@ -9,6 +9,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/ctxcond/ctxcond"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
@@ -23,11 +24,11 @@ func TestConditionThatPanicsDoesSoInEveryBroadcastReadyUntilItsWaiterLeaves(t *t
 			_ = s.c.WaitFor(faulty, func() bool { return 1/(1-min(s.items, 1)) == 0 })
 		})
 		synctest.Wait()
-		go func() { assert.NoError(t, s.acquire(t.Context(), 1)) }()
+		go func() { assert.NoError(t, s.take(t.Context())) }()
 		synctest.Wait()
-		add := func() { s.releaseByTheRule(1) }
+		add := s.putByTheRule
 		assert.Panics(t, add)
-		assert.Panics(t, func() { s.release(1) })
+		assert.Panics(t, s.put)
 		assert.Panics(t, add)
 		assert.Equal(t, 2, s.c.Waiters(), "the one behind it is not reached")
 		leave()
@@ -62,7 +63,7 @@ func TestClaimsOnTwoCondsThatNotifyEachOtherDeadlock(t *testing.T) {
 			})
 		}()
 		require.Eventually(t, func() bool { return s.c.Waiters() == 1 }, time.Minute, time.Millisecond)
-		go s.release(1)
+		go s.put()
 	}
 	require.Eventually(t, func() bool { return stuck() == before+2 }, time.Minute, time.Millisecond)
 }
@@ -83,5 +84,52 @@ func TestWaitersDoesNotCapALineThatIsBroadcastTo(t *testing.T) {
 			synctest.Wait()
 		}
 		assert.Equal(t, 3, s.c.Waiters())
+	})
+}
+
+type countingMonitor struct {
+	ctxcond.Monitor
+	unlocks int
+}
+
+func (m *countingMonitor) Unlock() {
+	m.unlocks++
+	m.Monitor.Unlock()
+}
+
+func TestWaitDoesNotCallTheUnlockOfATypeThatEmbedsAMonitor(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var m countingMonitor
+		m.Lock()
+		defer m.Unlock()
+		go func() { m.Lock(); m.Unlock() }() //lint:ignore SA2001 this Unlock is the change that is waited for
+		assert.NoError(t, m.WaitFor(t.Context(), func() bool { return m.unlocks > 0 }))
+		assert.Equal(t, 1, m.unlocks, "the other goroutine's, and none for the wait")
+	})
+}
+
+func TestConditionThatCallsGoexitInADeferredUnlockErasesAPanic(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var m ctxcond.Monitor
+		failing, recovered := false, make(chan bool)
+		go func() {
+			m.Lock()
+			defer m.Unlock()
+			_ = m.WaitFor(t.Context(), func() bool {
+				if failing {
+					runtime.Goexit()
+				}
+				return false
+			})
+		}()
+		synctest.Wait()
+		go func() {
+			defer func() { recovered <- recover() != nil }()
+			m.Lock()
+			defer m.Unlock()
+			failing = true
+			panic("boom")
+		}()
+		assert.False(t, <-recovered)
 	})
 }
