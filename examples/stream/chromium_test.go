@@ -108,7 +108,7 @@ func (b tab) redirect() {
 	defer c.end()
 	query := c.r.URL.Query()
 	query.Set("redirected", "1")
-	http.Redirect(c.w, c.r, "?"+query.Encode(), http.StatusTemporaryRedirect)
+	http.Redirect(c.w, c.r, c.r.URL.Path+"?"+query.Encode(), http.StatusTemporaryRedirect)
 }
 
 // stream answers the next connection from f, until the script has handled the events in want.

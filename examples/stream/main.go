@@ -4,10 +4,11 @@
 // A new client starts at the present, once it has read the stream's first block.
 // From then on, wherever its connection drops, a client that reconnects with its last
 // id, in the Last-Event-ID header or else the lastEventId parameter, gets every kept
-// event once and in order. Two named events tell it of a gap:
+// event once and in order. Three named events tell it of a gap:
 //
 //	missed  it fell too far behind; the data is the number of events lost
 //	reset   its id is not from this run of the server, whose events follow
+//	start   it gave no id; sent only if the URL has an announce parameter
 //
 // docs/event-streams.md has the JavaScript for a browser.
 //
