@@ -30,10 +30,7 @@ const (
 // connection drops, the id accounts for just what the client has been told.
 func handler(f *feed, heartbeat time.Duration) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		seen, notice := resume(f, lastEventID(r))
-		if lastEventID(r) == "" && r.URL.Query().Has("announce") {
-			notice = "event: start\ndata: the present\n" // a script sees the id only of a block with data
-		}
+		seen, notice := resume(f, lastEventID(r), r.URL.Query().Has("announce"))
 		// net/http notices a disconnect only once the body has been read.
 		_, err := io.Copy(io.Discard, http.MaxBytesReader(w, r.Body, 1<<20))
 		if err != nil {
@@ -66,9 +63,12 @@ func lastEventID(r *http.Request) string {
 // resume returns the id after which a client's stream starts, and any fields that
 // the client must get together with that id. It refuses no id, as an error status ends
 // an EventSource for good.
-func resume(f *feed, lastEventID string) (seen uint64, notice string) {
+func resume(f *feed, lastEventID string, announce bool) (seen uint64, notice string) {
 	if lastEventID == "" {
-		return f.latestID(), ""
+		if announce {
+			notice = "event: start\ndata: the present\n" // a script sees the id only of a block with data
+		}
+		return f.latestID(), notice
 	}
 	seen, err := strconv.ParseUint(lastEventID, 10, 64)
 	if err != nil || seen < f.epoch || seen > f.latestID() {
