@@ -40,9 +40,9 @@ func TestContextOfTheBubbleBlocksDurably(t *testing.T) {
 	})
 }
 
-// eachWait calls asleep while a goroutine sleeps in each kind of wait, and ended once it has
-// woken. Both are given the wait's state in a dump, and the function to search for.
-func eachWait(t *testing.T, asleep, ended func(t *testing.T, state, function string)) {
+func TestDumpsAndBlockProfilesShowWhatTheManualSaysToSearchFor(t *testing.T) {
+	runtime.SetBlockProfileRate(1)
+	defer runtime.SetBlockProfileRate(0)
 	synctest.Test(t, func(t *testing.T) {
 		var m ctxcond.Monitor
 		c, over := ctxcond.NewCond(&m), false
@@ -64,28 +64,19 @@ func eachWait(t *testing.T, asleep, ended func(t *testing.T, state, function str
 				w.wait()
 			}()
 			synctest.Wait()
-			asleep(t, w.state, function)
+			dump := make([]byte, 1<<20)
+			assert.Regexp(t, `\[`+w.state+`.*\]:\n`+function+`\(`, string(dump[:runtime.Stack(dump, true)]), "the top function, which goleak asks for")
+
 			m.Lock()
 			over = true
 			c.Broadcast()
 			m.Unlock()
 			synctest.Wait()
-			ended(t, w.state, function)
+			var profile strings.Builder
+			assert.NoError(t, pprof.Lookup("block").WriteTo(&profile, 1))
+			blockedIn := map[string]string{"chan receive": "chanrecv1", "select": "selectgo"}[w.state]
+			assert.Regexp(t, `runtime\.`+blockedIn+`.*\n.*`+function+`\+`, profile.String())
 		}
-	})
-}
-
-func TestDumpsAndBlockProfilesShowWhatTheManualSaysToSearchFor(t *testing.T) {
-	runtime.SetBlockProfileRate(1)
-	defer runtime.SetBlockProfileRate(0)
-	eachWait(t, func(t *testing.T, state, function string) {
-		dump := make([]byte, 1<<20)
-		assert.Regexp(t, `\[`+state+`.*\]:\n`+function+`\(`, string(dump[:runtime.Stack(dump, true)]), "the top function, which goleak asks for")
-	}, func(t *testing.T, state, function string) {
-		var profile strings.Builder
-		assert.NoError(t, pprof.Lookup("block").WriteTo(&profile, 1))
-		blockedIn := map[string]string{"chan receive": "chanrecv1", "select": "selectgo"}[state]
-		assert.Regexp(t, `runtime\.`+blockedIn+`.*\n.*`+function+`\+`, profile.String())
 	})
 }
 
