@@ -14,7 +14,9 @@ func (w *monitorWorld) expect(ok bool, otherwise string, p *player) {
 // whether the step released the write lock.
 func (w *monitorWorld) judgeWakeUps(sleepers []*player, released bool) {
 	var olderWoken, olderGaveUp bool // among the writers
+	handedOver := w.handedTo() != nil
 	for _, p := range w.players {
+		released := released && !(p.reads && handedOver) // a hand-over leaves readers to the next
 		if slices.Contains(sleepers, p) {
 			p.woken = len(p.waiter.wakeups) > 0
 			due := released && (p.failing() || p.ready(&w.state)) && (p.reads || !olderWoken)

@@ -98,13 +98,13 @@ func TestPrintingAMonitorUnderItsLockIsNoRaceWithWaitersThatGiveUp(t *testing.T)
 	})
 }
 
-// An unbuffered channel holds the releaser at each wake-up for a look.
+// An unbuffered channel holds the releaser at each wake-up for a look, and fixes their order.
 func TestReleaserIsDoneWithTheMonitorBeforeItWakesAnyone(t *testing.T) {
 	for _, owed := range []bool{false, true} {
 		synctest.Test(t, func(t *testing.T) {
 			var m Monitor
 			var waiters []*monitorWaiter
-			for _, l := range []*monitorLine{&m.writers, &m.readers, &m.readers} {
+			for _, l := range []*monitorLine{&m.readers, &m.readers, &m.writers} {
 				w := newMonitorWaiter(func() bool { return true }, nil)
 				w.wakeups, w.overtaken = make(chan struct{}), owed
 				w.state.Store(stateAsleep)
@@ -115,6 +115,9 @@ func TestReleaserIsDoneWithTheMonitorBeforeItWakesAnyone(t *testing.T) {
 			synctest.Wait()
 			assert.Equal(t, owed, lockedAs(&m) != "")
 			m = Monitor{}
+			if owed {
+				waiters = waiters[2:] // the readers are left to the writer's release
+			}
 			for _, w := range waiters {
 				<-w.wakeups
 			}

@@ -1,15 +1,12 @@
 package ctxcond
 
-// This file decides whom a release of the write lock wakes.
+// This file decides whom a release of the write lock wakes, and in what order.
 //
 // One writer is enough, because a writer that is awake always takes the lock, and its own
 // release looks at the line again. Readers start no such sequence, so all are woken.
-
-// A choice is the waiters that one release wakes.
-type choice struct {
-	readers chain          // out of line and roused
-	writer  *monitorWaiter // still in line; it may be awake already
-}
+//
+// Each step of a release is deferred, so that all are taken even if a condition calls
+// runtime.Goexit. None touches the Monitor once the lock is gone, as it may then be cleared.
 
 // nobodyToWake reports whether a release is certain to choose nobody.
 func (m *Monitor) nobodyToWake() bool {
@@ -18,15 +15,21 @@ func (m *Monitor) nobodyToWake() bool {
 
 // release gives up the write lock and reports whether it handed the lock to a waiter. It
 // does not call the condition of unready, which its caller has just found false.
-//
-// The steps are deferred so that all are taken even if a condition calls runtime.Goexit.
 func (m *Monitor) release(unready *monitorWaiter) (handed bool) {
-	var chosen choice
-	defer func() { handed = m.deliver(&chosen) }()
-	defer findReady(m.writers.first, unready, true, &chosen.writer)
-	if m.readers.first != nil {
-		m.chooseReaders(&chosen.readers)
-	}
+	var writer *monitorWaiter
+	defer func() {
+		switch {
+		case writer != nil && writer.overtaken && writer.rouse(stateHanded):
+			// No reader could get in before this writer's own release, which looks at them.
+			handed = true
+			writer.wake()
+		case m.readers.first != nil:
+			m.releaseToReaders(writer)
+		default:
+			m.unlockAndWake(&chain{}, writer)
+		}
+	}()
+	findReady(m.writers.first, unready, true, &writer)
 	return
 }
 
@@ -50,18 +53,21 @@ func findReady(w, unready *monitorWaiter, orAwake bool, found **monitorWaiter) {
 	returned = true
 }
 
-// chooseReaders takes the readers whose conditions are true out of line.
-func (m *Monitor) chooseReaders(chosen *chain) {
+// releaseToReaders takes the readers whose conditions are true out of line, and then ends
+// the release that chose writer.
+func (m *Monitor) releaseToReaders(writer *monitorWaiter) {
+	var chosen chain
 	var w *monitorWaiter
 	defer func() {
 		// After runtime.Goexit, further conditions would run on top of the one that called
 		// it, and could overflow the stack. The rest are woken to look for themselves.
 		for w != nil {
-			w = m.chooseReader(w, chosen)
+			w = m.chooseReader(w, &chosen)
 		}
+		m.unlockAndWake(&chosen, writer)
 	}()
 	for findReady(m.readers.first, nil, false, &w); w != nil; {
-		findReady(m.chooseReader(w, chosen), nil, false, &w)
+		findReady(m.chooseReader(w, &chosen), nil, false, &w)
 	}
 }
 
@@ -82,24 +88,20 @@ func (m *Monitor) chooseReader(leader *monitorWaiter, chosen *chain) (next *moni
 	return next
 }
 
-// deliver unlocks m, or hands the lock to a writer that has been overtaken, and then sends
-// the wake-ups. It does not touch m once the lock is gone, as m may then be cleared.
-func (m *Monitor) deliver(chosen *choice) (handed bool) {
-	w, to := chosen.writer, stateAwake
-	if w != nil && w.overtaken {
-		to = stateHanded
-	}
+// unlockAndWake wakes readers, who have been roused, and then writer, which may be nil.
+//
+// The writer is last so that it runs first. A processor runs next whichever goroutine it
+// woke last, and puts those woken earlier at the back of its queue. On a busy processor a
+// writer would wait there for milliseconds, and no younger writer is woken meanwhile.
+func (m *Monitor) unlockAndWake(readers *chain, writer *monitorWaiter) {
 	// A writer that cannot be roused is awake, and takes the lock in the usual way.
-	roused := w != nil && w.rouse(to)
-	if handed = roused && to == stateHanded; !handed {
-		m.unlock()
-	}
-	if roused {
-		w.wake()
-	}
-	for reader := chosen.readers.first; reader != nil; reader = chosen.readers.first {
-		chosen.readers.remove(reader)
+	roused := writer != nil && writer.rouse(stateAwake)
+	m.unlock()
+	for reader := readers.first; reader != nil; reader = readers.first {
+		readers.remove(reader)
 		reader.wake()
 	}
-	return handed
+	if roused {
+		writer.wake()
+	}
 }

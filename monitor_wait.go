@@ -2,6 +2,7 @@ package ctxcond
 
 import (
 	"context"
+	"runtime"
 	"sync"
 )
 
@@ -50,8 +51,23 @@ func (m *Monitor) heldSide(method string) sync.Locker {
 		m.mu.Unlock()
 		panic("ctxcond: " + method + " on a Monitor that is not locked")
 	}
-	return m.RLocker()
+	return (*readSide)(m)
 }
+
+// A readSide is a Monitor's read lock, as a wait releases and retakes it.
+type readSide Monitor
+
+// Lock lets a writer finish before it queues. An RWMutex gives the lock to all its queued
+// readers at once, so a woken crowd that queued would keep the next writer out until the
+// last of them had been scheduled.
+func (r *readSide) Lock() {
+	if !r.mu.TryRLock() {
+		runtime.Gosched()
+		r.mu.RLock()
+	}
+}
+
+func (r *readSide) Unlock() { r.mu.RUnlock() }
 
 // wait is the body of WaitFor, for which g is nil, and of Guard.Wait.
 func (m *Monitor) wait(ctx context.Context, ready func() bool, g *Guard, held sync.Locker) error {
