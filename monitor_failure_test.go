@@ -9,6 +9,7 @@ import (
 	"testing/synctest"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 )
 
 // These tests are of conditions that panic or call runtime.Goexit.
@@ -207,6 +208,32 @@ func TestConditionThatFailsAsItIsOwedTheLockLosesNeitherTheLockNorAWaiter(t *tes
 			})
 		}
 	}
+}
+
+// An unbuffered channel holds the ending goroutine in its release, after it has unlocked.
+func TestWaiterThatIsHandedTheLockAsAnothersGoexitEndsItDoesNotLockAgain(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var m Monitor
+		ready, exiting := false, false
+		owed, open := sleepAtAGate(t.Context(), &m, func() bool { return ready })
+		reader := readMode.sleep(t.Context(), &m, func() bool { return exiting && failOnALargeFrame(runtime.Goexit, 0) })
+		change(&m, func() { ready = true })
+		change(&m, func() { ready = false })
+		w, held := m.readers.first, make(chan struct{})
+		wakeups := w.wakeups
+		w.wakeups, exiting = held, true
+		open() // it finds its condition false, and calls the reader's as it goes back to sleep
+
+		change(&m, func() { ready = true })
+		assert.Equal(t, stateHanded, m.writers.first.state.Load())
+		<-held
+		synctest.Wait()
+		require.Equal(t, sleeper{ended: true, heldAs: writeMode.name}, *owed, "it has stopped at its gate, to lock again")
+		assert.Empty(t, lockedAs(&m))
+		wakeups <- struct{}{}
+		synctest.Wait()
+		assert.True(t, reader.ended)
+	})
 }
 
 func TestGuardWhoseConditionPanicsFailsItsOwnWaitersAndNobodyElses(t *testing.T) {

@@ -81,6 +81,61 @@ func TestWaiterThatGivesUpAsItIsChosenIsNotHandedTheLock(t *testing.T) {
 	})
 }
 
+func TestWaiterGoesBackToThePoolWithoutItsMarkOfBeingOvertaken(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var m Monitor
+		ready := false
+		owed, _ := overtaken(t.Context(), &m, &ready, func() bool { return ready })
+		w := waitersOn(&m)[0]
+		require.True(t, w.overtaken)
+		change(&m, func() { ready = true })
+		require.True(t, owed.succeeded())
+		assert.Zero(t, w.standing)
+	})
+}
+
+func TestAnyNumberOfNewcomersPassAWokenWaiterWhichHoldsUpYoungerOnes(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var m Monitor
+		items, youngerReady := 0, false
+		inStock := func() bool { return items > 0 }
+		woken, open := sleepAtAGate(t.Context(), &m, inStock)
+		younger := writeMode.sleep(t.Context(), &m, func() bool { return youngerReady })
+		for range 1000 {
+			change(&m, func() { items++ })
+			change(&m, func() {
+				require.NoError(t, m.WaitFor(t.Context(), inStock))
+				items, youngerReady = items-1, true
+			})
+		}
+		assert.False(t, younger.ended, "though the woken waiter's condition is false")
+		open()
+		assert.True(t, younger.succeeded())
+		change(&m, func() { items++ })
+		assert.True(t, woken.succeeded(), "it did not stop at its gate again")
+	})
+}
+
+func TestRunOfHandOversKeepsEveryoneElseOutAndThenServesTheReaders(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const owed = 5
+		var m Monitor
+		done, proceed := false, make(chan struct{})
+		for range owed {
+			writeMode.sleepUntil(t.Context(), &m, &done, true, func() { <-proceed })
+		}
+		reader := readMode.sleep(t.Context(), &m, func() bool { return done })
+		change(&m, func() { done = true })
+		for range owed {
+			assert.False(t, m.TryLock() || m.TryRLock())
+			assert.True(t, m.readers.first.isAsleep())
+			proceed <- struct{}{}
+			synctest.Wait()
+		}
+		assert.True(t, reader.succeeded())
+	})
+}
+
 // A limiter has slots, and is written as the manual's is.
 type limiter struct {
 	m    *Monitor

@@ -3,6 +3,7 @@ package ctxcond
 import (
 	"context"
 	"runtime"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -164,16 +165,15 @@ func TestOneMonitorMovesInAndOutOfBubbles(t *testing.T) {
 
 func TestFinishedMonitorWaitLeavesNoReferenceAndDoesNotStopAFinalizer(t *testing.T) {
 	for _, in := range allModes {
-		m, state := new(Monitor), new([64]bool)
+		m, state, done := new(Monitor), new([64]bool), false
 		captured := weak.Make(state)
+		var setter sync.WaitGroup
 		in.hold(m, func() {
-			go writeMode.hold(m, func() { state[0] = true })
-			require.NoError(t, in.waiting(m, func() bool { return state[0] })(t.Context()))
+			setter.Go(func() { writeMode.hold(m, func() { done = true }) })
+			require.NoError(t, in.waiting(m, func() bool { return done || state[0] })(t.Context()))
 		})
-		spinUntil(t, "the condition is collected", func() bool {
-			runtime.GC()
-			return captured.Value() == nil
-		})
+		setter.Wait()
+		assertCollected(t, captured)
 		var finalized atomic.Bool
 		runtime.SetFinalizer(m, func(*Monitor) { finalized.Store(true) })
 		spinUntil(t, "the finalizer runs", func() bool {
