@@ -53,7 +53,8 @@ func runBurst(request string) error {
 	if peak, measured := peakKibibytes(os.Getpid()); measured {
 		memory = fmt.Sprintf("%.1f", float64(peak-before)/float64(callers))
 	}
-	fmt.Printf("%.1f\t%s\t%s\n", micros/float64(callers), memory, tail(timeOutBurst(burstLenders[index].filled(), callers)))
+	late := timeOutBurst(burstLenders[index].filled(), callers)
+	fmt.Printf("%.1f\t%s\t%.2f\t%.2f\t%.0f\n", micros/float64(callers), memory, median(late), percentile(late, 99), percentile(late, 100))
 	return nil
 }
 

@@ -17,7 +17,8 @@ var reports = []struct {
 	print func(shrink, rounds int) error
 }{
 	{"Fairness", reportFairness},
-	{"Hand-over", reportHandOver},
+	{"Busy cores", reportBusyCores},
+	{"Busy server", reportBusyServer},
 	{"Bursts", reportBursts},
 	{"Long poll", reportLongPoll},
 }

@@ -118,3 +118,8 @@ func median(values []float64) float64 {
 	_, m, _ := quartiles(values)
 	return m
 }
+
+// percentile returns the value that the given percentage of values do not exceed.
+func percentile(values []float64, percent int) float64 {
+	return slices.Sorted(slices.Values(values))[(len(values)-1)*percent/100]
+}

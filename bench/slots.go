@@ -24,9 +24,9 @@ type lender struct {
 var (
 	semaphoreLender = lender{"semaphore", semaphoreSlots}
 	claimLender     = lender{"WaitClaim", claimSlots}
-	conditionLender = lender{"WaitFor and Signal", func() slots { return conditionSlots(new(sync.Mutex)) }}
+	conditionLender = lender{"WaitFor and Signal", conditionSlots}
 	channelLender   = lender{"buffered channel", channelSlots}
-	guardLender     = lender{"Guard", func() slots { return guardSlots(new(ctxcond.Monitor)) }}
+	guardLender     = lender{"Guard", func() slots { return guardSlots(new(ctxcond.Monitor), new(int)) }}
 	waitForLender   = lender{"Monitor.WaitFor", waitForSlots}
 )
 
@@ -57,7 +57,8 @@ func waitForSlots() slots {
 	}, func() {})
 }
 
-func guardSlots(mu *ctxcond.Monitor) slots {
+// guardSlots counts its releases, under mu.
+func guardSlots(mu *ctxcond.Monitor, releases *int) slots {
 	taken := 0
 	hasRoom := mu.NewGuard(func() bool { return taken < poolSlots })
 	return slots{func(ctx context.Context) error {
@@ -72,6 +73,7 @@ func guardSlots(mu *ctxcond.Monitor) slots {
 		mu.Lock()
 		defer mu.Unlock()
 		taken--
+		*releases++
 	}}
 }
 
@@ -124,8 +126,9 @@ func condSlots(who contender) slots {
 	}, c.Signal)
 }
 
-func conditionSlots(mu sync.Locker) slots {
-	n, c := counter{mu: mu}, ctxcond.NewCond(mu)
+func conditionSlots() slots {
+	n := counter{mu: new(sync.Mutex)}
+	c := ctxcond.NewCond(n.mu)
 	return n.slots(func(ctx context.Context) error {
 		return n.takeAfter(c.WaitFor(ctx, n.hasRoom))
 	}, c.Signal)
