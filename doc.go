@@ -9,7 +9,8 @@
 //
 // In new code, use a [Monitor] instead. It is a [sync.RWMutex] with the same WaitFor
 // method, and it wakes the sleeping goroutines by itself. If many goroutines wait on a
-// Monitor for the same thing, give them one [Guard].
+// Monitor for the same thing, give them one [Guard]. If many each wait for their own key
+// or stream, give each of those a Cond, whose lock may be a Monitor.
 //
 // # The rule for a Cond
 //

@@ -7,11 +7,13 @@ import (
 )
 
 // A Guard is a condition on a [Monitor] that many goroutines can wait for. A release of
-// the write lock calls the condition once for all of them, where it would call each
-// condition given to [Monitor.WaitFor]. So a long line of waiters does not slow the lock.
+// the write lock calls the condition once for all who wait under Lock, and once for all who
+// wait under RLock, where it would call each condition given to [Monitor.WaitFor]. The
+// release still takes a step for each reader that it wakes.
 //
-// Make one Guard for each condition, and keep it beside the Monitor. While nobody waits on
-// a Guard, the Monitor neither calls it nor refers to it, so there is nothing to close.
+// Make one Guard for each condition that is shared; a Guard with one waiter saves no call.
+// While nobody waits on a Guard, the Monitor neither calls it nor refers to it. So there is
+// nothing to close, and a Guard may be made for something short-lived, such as one batch.
 //
 // A Guard must come from [Monitor.NewGuard], and must not be copied.
 type Guard struct {
@@ -40,8 +42,9 @@ func (m *Monitor) NewGuard(ready func() bool) *Guard {
 // does with that condition, so call it with g's Monitor locked, for either writing or
 // reading. Waiters on Guards and in WaitFor are served in one order of arrival.
 //
-// Wait takes no longer when more goroutines wait on g. It allocates nothing, once earlier
-// waits have filled a pool that all Monitors share.
+// To join g, to be served and to give up take no longer when more goroutines wait on g,
+// though each may take a step for every other condition that is waited for on the Monitor.
+// Wait allocates nothing, once earlier waits have filled a pool that all Monitors share.
 //
 // Wait panics if ctx is nil, or if g did not come from NewGuard.
 func (g *Guard) Wait(ctx context.Context) error {

@@ -11,17 +11,24 @@ import (
 // Monitor calls the waiters' conditions and wakes those that can go on.
 //
 // Waiters under Lock are woken one at a time: the oldest whose condition is true, and then
-// the next when that one releases the lock. None of them starves. Another goroutine may
-// get the lock first and take what a waiter was woken for, but only once. The waiter keeps
-// its place, and the next time that it is woken it is handed the lock directly. A waiter
-// whose condition is false holds up nobody.
+// the next when that one releases the lock. While a waiter sleeps with a false condition,
+// it holds up nobody.
+//
+// Any number of newcomers can get the lock ahead of a woken waiter until it runs, as with a
+// [sync.Mutex]. If the waiter then finds its condition false, it keeps its place, and the
+// next time that it is woken it is handed the lock directly. While the lock is handed from
+// one such waiter to the next, every Lock and RLock waits. So one wait under Lock does not
+// starve, provided that its condition keeps becoming true. But a wait that returns loses
+// its place, so a loop of short waits can starve.
 //
 // Waiters under RLock whose conditions are true are all woken together. They are never
 // handed the lock, so they can miss a state that does not last.
 //
 // Each release of the write lock, by Unlock or inside a wait, may call the condition of
-// every waiter. If many goroutines wait for the same condition, give them one [Guard],
-// whose condition is called once for all of them. Releasing the read lock calls none.
+// every waiter, even if nothing has changed. Releasing the read lock calls none, so use
+// RLock where you only read. If many goroutines wait for the same condition, give them one
+// [Guard]. If many each wait for their own key, give each key a [Cond]. A Cond's L may be
+// a Monitor or its RLocker: you notify its waiters yourself, and a release does not visit them.
 //
 // A wait releases and retakes the Monitor's own lock. If a type embeds a Monitor and has
 // its own Lock or Unlock, a wait does not call those.
@@ -59,6 +66,7 @@ func (m *Monitor) TryLock() bool {
 // Unlock unlocks m for writing, and wakes waiters whose conditions are true. If it hands
 // the lock to a waiter, it also yields the processor, so that the waiter runs at once. When
 // every processor is busy, that Unlock returns only after other goroutines have had a turn.
+// The mutex profile charges the whole hold to the waiter, as it is the waiter that unlocks.
 //
 // As with [sync.RWMutex.Unlock], it is a run-time error if m is not locked for writing.
 func (m *Monitor) Unlock() {

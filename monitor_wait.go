@@ -19,7 +19,11 @@ import (
 // WaitFor returns nil if ready is true on return, even if ctx is done by then. Otherwise
 // it returns ctx.Err(). It can outlast ctx for as long as another goroutine holds the lock.
 // If ctx is already done and ready is false, it still releases and retakes the lock. It is
-// always safe not to use what you waited for: your Unlock offers it to the next waiter.
+// always safe not to use what you waited for: your Unlock offers it to the next waiter. So
+// to refuse a caller that has been cancelled, check ctx.Err() after the wait.
+//
+// WaitFor releases one hold of m and no other lock. If ready is already true it releases
+// nothing, so inside a loop that tests some other condition it can spin with the lock held.
 //
 // ready must read only state that is changed under Lock. Other goroutines call it as they
 // release the write lock, though never after WaitFor has returned. So ready must be quick,

@@ -27,7 +27,8 @@ func (c *wakeChannel) prepare() (renewed bool) {
 //
 // Go has no call that asks. But a WaitGroup joins the bubble in which Add is
 // called, and records that in itself; outside, Add(0) leaves it zero. That it
-// shows is undocumented, and guarded by TestWaiterKnowsWhetherItIsInABubble.
+// shows is undocumented, and guarded by TestWaiterKnowsWhetherItIsInABubble. The other
+// known sign, a time.Now with no monotonic reading, is as undocumented and costs a clock read.
 func (c *wakeChannel) bubbled() bool {
 	return c.probe != sync.WaitGroup{}
 }
