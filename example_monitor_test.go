@@ -1,6 +1,7 @@
 package ctxcond_test
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"sync"
@@ -22,10 +23,12 @@ func ExampleMonitor() {
 	get := func(ctx context.Context) (string, error) {
 		mu.Lock()
 		defer mu.Unlock()
-		if err := mu.WaitFor(ctx, func() bool { return len(items) > 0 }); err != nil {
+		err := mu.WaitFor(ctx, func() bool { return len(items) > 0 })
+		if err = cmp.Or(err, ctx.Err()); err != nil { // a cancelled caller leaves the item to the next
 			return "", err
 		}
 		item := items[0]
+		items[0] = "" // or the array would keep the item
 		items = items[1:]
 		return item, nil
 	}
@@ -37,9 +40,14 @@ func ExampleMonitor() {
 	defer cancel()
 	_, err := get(ctx)
 	fmt.Println(err)
+
+	put("late job")
+	_, err = get(ctx)
+	fmt.Println(err, items)
 	// Output:
 	// job <nil>
 	// context deadline exceeded
+	// context deadline exceeded [late job]
 }
 
 // A thousand workers share two slots. They all wait for the same condition, so they share
@@ -52,7 +60,7 @@ func ExampleGuard() {
 	acquire := func(ctx context.Context) error {
 		mu.Lock()
 		defer mu.Unlock()
-		if err := hasRoom.Wait(ctx); err != nil {
+		if err := cmp.Or(hasRoom.Wait(ctx), ctx.Err()); err != nil { // no slot for a caller that has left
 			return err
 		}
 		running++
@@ -76,7 +84,13 @@ func ExampleGuard() {
 	}
 	workers.Wait()
 	fmt.Println(finished, "finished")
-	// Output: 1000 finished
+
+	cancelled, cancel := context.WithCancel(context.Background())
+	cancel()
+	fmt.Println(acquire(cancelled))
+	// Output:
+	// 1000 finished
+	// context canceled
 }
 
 // A wait works under whichever side of the lock its caller holds, however it was locked.

@@ -43,26 +43,37 @@ func ExampleCond_WaitContext() {
 				return "", err
 			}
 		}
+		if err := ctx.Err(); err != nil { // a cancelled caller leaves the job to the next
+			nonEmpty.Signal() // it may have had the only Signal
+			return "", err
+		}
 		job := queue[0]
+		queue[0] = "" // or the array would keep the job
 		queue = queue[1:]
 		return job, nil
 	}
-
-	go func() {
+	push := func(job string) {
 		mu.Lock()
 		defer mu.Unlock()
-		queue = append(queue, "job")
+		queue = append(queue, job)
 		nonEmpty.Signal() // enough, as every waiter takes any one job
-	}()
+	}
+
+	go push("job")
 	fmt.Println(pop(context.Background()))
 
 	ctx, cancel := context.WithTimeout(context.Background(), time.Millisecond)
 	defer cancel()
 	_, err := pop(ctx)
 	fmt.Println(err)
+
+	push("late job")
+	_, err = pop(ctx)
+	fmt.Println(err, queue)
 	// Output:
 	// job <nil>
 	// context deadline exceeded
+	// context deadline exceeded [late job]
 }
 
 // A timeout that restarts on each wake-up measures silence: this loop ends once
@@ -164,6 +175,7 @@ func ExampleCond_SignalN() {
 			for len(queue) == 0 {
 				nonEmpty.Wait()
 			}
+			queue[0] = "" // or the array would keep the job
 			queue = queue[1:]
 		})
 	}
@@ -186,6 +198,11 @@ func ExampleTicket() {
 	var queue []string
 
 	pop := func(quit <-chan struct{}) (job string, ok bool) {
+		select {
+		case <-quit: // or a worker that was told to quit would go on while there are jobs
+			return "", false
+		default:
+		}
 		mu.Lock()
 		defer mu.Unlock()
 		for len(queue) == 0 {
@@ -202,24 +219,32 @@ func ExampleTicket() {
 				return "", false
 			}
 		}
-		job, queue = queue[0], queue[1:]
+		job = queue[0]
+		queue[0] = "" // or the array would keep the job
+		queue = queue[1:]
 		return job, true
 	}
-
-	go func() {
+	push := func(job string) {
 		mu.Lock()
 		defer mu.Unlock()
-		queue = append(queue, "job")
+		queue = append(queue, job)
 		nonEmpty.Signal() // enough, as every waiter takes any one job
-	}()
+	}
+
+	go push("job")
 	quit := make(chan struct{})
 	fmt.Println(pop(quit))
-	close(quit)
+	go close(quit)
 	_, ok := pop(quit)
 	fmt.Println(ok)
+
+	push("late job")
+	_, ok = pop(quit)
+	fmt.Println(ok, queue)
 	// Output:
 	// job true
 	// false
+	// false [late job]
 }
 
 func ExampleTicket_Stop() {
@@ -247,7 +272,7 @@ func ExampleCond_WaitClaim() {
 		mu.Lock()
 		defer mu.Unlock()
 		return released.WaitClaim(ctx, func() bool {
-			if free < bytes {
+			if free < bytes || ctx.Err() != nil { // a caller that has left takes nothing
 				return false
 			}
 			free -= bytes
@@ -266,11 +291,13 @@ func ExampleCond_WaitClaim() {
 	ctx, cancel := context.WithTimeout(context.Background(), time.Millisecond)
 	defer cancel()
 	fmt.Println("50 more:", acquire(ctx, 50))
+	fmt.Println("10 for the same caller:", acquire(ctx, 10))
 	go release(80)
 	fmt.Println("50 after a release:", acquire(context.Background(), 50))
 	// Output:
 	// 80 bytes: <nil>
 	// 50 more: context deadline exceeded
+	// 10 for the same caller: context deadline exceeded
 	// 50 after a release: <nil>
 }
 

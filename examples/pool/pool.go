@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"sync"
 	"time"
 
@@ -111,7 +112,8 @@ func (p *pool) acquire(ctx context.Context, wait time.Duration) (conn net.Conn, 
 		case last < 0:
 			return false
 		default:
-			conn, p.free = p.free[last], p.free[:last]
+			conn = p.free[last]
+			p.free = slices.Delete(p.free, last, last+1) // which, unlike reslicing, lets go of conn
 		}
 		return true
 	}

@@ -196,6 +196,19 @@ func TestReleaseGoesToTheOldestCallerThatIsStillThere(t *testing.T) {
 	})
 }
 
+func TestPoolKeepsNoReferenceToAConnectionOnLoan(t *testing.T) {
+	p, conns := startPool(t, 2)
+	for _, conn := range conns {
+		p.release(conn)
+	}
+	for range conns {
+		conn, err := p.acquire(t.Context(), never)
+		require.NoError(t, err)
+		defer p.release(conn)
+	}
+	assert.Equal(t, make([]net.Conn, cap(p.free)), p.free[:cap(p.free)])
+}
+
 func TestPanicInACallGivesItsSlotBackEmpty(t *testing.T) {
 	p, conns := startPool(t, 1)
 	p.release(conns[0])
