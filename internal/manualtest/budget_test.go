@@ -10,53 +10,8 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/ctxcond/ctxcond"
 	"github.com/stretchr/testify/assert"
 )
-
-type Budget struct {
-	size int
-
-	mu        ctxcond.Monitor
-	frontFree *ctxcond.Guard
-	frontFits *ctxcond.Guard
-	used      int
-	wanted    int // by the request at the front; 0 if there is none
-}
-
-func NewBudget(size int) *Budget {
-	b := &Budget{size: size}
-	b.frontFree = b.mu.NewGuard(func() bool { return b.wanted == 0 })
-	b.frontFits = b.mu.NewGuard(func() bool { return b.wanted <= b.size-b.used })
-	return b
-}
-
-func (b *Budget) Acquire(ctx context.Context, n int) error {
-	if n < 0 || n > b.size { // it would block the front for good
-		return fmt.Errorf("cannot take %d from a budget of %d", n, b.size)
-	}
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	if err := b.frontFree.Wait(ctx); err != nil {
-		return err
-	}
-	b.wanted = n
-	err := b.frontFits.Wait(ctx)
-	b.wanted = 0
-	if err == nil {
-		b.used += n
-	}
-	return err
-}
-
-func (b *Budget) Release(n int) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	if n < 0 || n > b.used {
-		panic(fmt.Sprintf("cannot release %d of a budget with %d in use", n, b.used))
-	}
-	b.used -= n
-}
 
 // spend holds n for d.
 func (b *Budget) spend(ctx context.Context, n int, d time.Duration) error {
@@ -146,5 +101,65 @@ func TestBudgetRefusesAmountsThatCannotBeRight(t *testing.T) {
 		}
 		assert.NoError(t, b.Acquire(t.Context(), 10))
 		assert.Equal(t, 10, b.used)
+	})
+}
+
+// request starts a call of Acquire in a bubble. The channel delivers its result.
+func (b *Budget) request(ctx context.Context, n int) <-chan error {
+	result := make(chan error, 1)
+	go func() { result <- b.Acquire(ctx, n) }()
+	synctest.Wait()
+	return result
+}
+
+func TestRequestThatTheBudgetShrinksBelowFailsAtTheFrontAndTheLineMovesOn(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := NewBudget(10)
+		assert.NoError(t, b.Acquire(t.Context(), 9))
+		eight, one, seven := b.request(t.Context(), 8), b.request(t.Context(), 1), b.request(t.Context(), 7)
+		b.Resize(6)
+		assert.EqualError(t, <-eight, "cannot take 8 from a budget of 6")
+		assert.Error(t, b.Acquire(t.Context(), 7), "a newcomer that is too large does not wait")
+		synctest.Wait()
+		assert.Empty(t, one, "what is in use stays in use")
+		b.Release(9)
+		assert.NoError(t, <-one)
+		assert.EqualError(t, <-seven, "cannot take 7 from a budget of 6")
+
+		six := b.request(t.Context(), 6)
+		assert.Empty(t, six)
+		b.Resize(7)
+		assert.NoError(t, <-six)
+		assert.Panics(t, func() { b.Resize(-1) })
+		assert.Equal(t, []int{7, 7}, []int{b.size, b.used})
+	})
+}
+
+// It would sleep at a front that looks free, and later clear another request's amount.
+func TestRequestForNothingDoesNotWaitInABudgetThatIsOverspent(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := NewBudget(10)
+		assert.NoError(t, b.Acquire(t.Context(), 10))
+		b.Resize(0)
+		assert.NoError(t, b.Acquire(t.Context(), 0))
+	})
+}
+
+func TestBudgetThatKeepsChangingSizeStarvesNobodyAndLosesNothing(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b, random := NewBudget(20), rand.New(rand.NewPCG(1, 2))
+		stop := every(3*time.Millisecond, func() { b.Resize(5 + random.IntN(16)) })
+		var refused atomic.Int64
+		comeStraightBack(64, 500*time.Millisecond, func(ctx context.Context, caller int) error {
+			for n := 1 + caller%10; ; n-- {
+				if err := b.spend(ctx, n, time.Millisecond); err == nil || ctx.Err() != nil {
+					return err
+				}
+				refused.Add(1)
+			}
+		}).assertNobodyStarved(t)
+		stop()
+		assert.Positive(t, refused.Load())
+		assert.Equal(t, []int{0, 0}, []int{b.used, b.wanted})
 	})
 }

@@ -47,13 +47,14 @@ func (q *DelayQueue) Take(ctx context.Context) (string, error) {
 	q.watched = true
 	defer func() { q.watched = false }()
 	for {
-		first := q.items[0]
-		if time.Until(first.due) <= 0 {
-			q.items = q.items[1:]
-			return first.item, nil
-		}
 		if err := ctx.Err(); err != nil {
 			return "", err
+		}
+		first := q.items[0]
+		if time.Until(first.due) <= 0 {
+			q.items[0] = delayed{} // or the array would keep the item
+			q.items = q.items[1:]
+			return first.item, nil
 		}
 		// Sleep until first is due, a sooner item comes, or ctx ends. The next turn sees which.
 		untilDue, cancel := context.WithDeadline(ctx, first.due)

@@ -69,6 +69,7 @@ func (b *Inbox) Get(ctx context.Context) (string, error) {
 		return "", err
 	}
 	item := b.items[0]
+	b.items[0] = ""
 	b.items = b.items[1:]
 	return item, nil
 }
@@ -195,3 +196,24 @@ func (f onLock) Lock() { f() }
 func (onLock) Unlock() {}
 
 func isFalse() bool { return false }
+
+func TestCancelledWorkerDrainsTheGuidesQueuesUnlessItChecksItsContext(t *testing.T) {
+	for checks, want := range map[bool]int{false: capacity, true: 10} {
+		queue, inbox := NewQueue(), new(Inbox)
+		queue.items, inbox.items = make([]string, capacity), make([]string, capacity)
+		for _, get := range []func(context.Context) (string, error){queue.Get, inbox.Get} {
+			ctx, cancel := context.WithCancel(t.Context())
+			defer cancel()
+			taken := 0
+			for !checks || ctx.Err() == nil {
+				if _, err := get(ctx); err != nil {
+					break
+				}
+				if taken++; taken == 10 {
+					cancel()
+				}
+			}
+			assert.Equal(t, want, taken)
+		}
+	}
+}

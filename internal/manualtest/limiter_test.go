@@ -1,6 +1,7 @@
 package manualtest
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -49,12 +50,12 @@ func (l *Limiter) acquire(ctx context.Context) error {
 		return ErrDraining
 	}
 	l.waiting++
-	err := l.hasRoom.Wait(ctx)
-	l.waiting--
-	if err == nil {
-		l.running++
+	defer func() { l.waiting-- }()
+	if err := cmp.Or(l.hasRoom.Wait(ctx), ctx.Err()); err != nil {
+		return err
 	}
-	return err
+	l.running++
+	return nil
 }
 
 func (l *Limiter) release() {
@@ -176,7 +177,7 @@ func TestOnlyALimiterOfItsOwnKeepsABusyTenantFromDelayingAQuietOne(t *testing.T)
 	for i := range own {
 		own[i] = NewLimiter(slotsEach)
 	}
-	const placeInLine = quiet*slotsEach - sharedSlots + 1 // and each waiter may be overtaken once
+	const placeInLine = quiet*slotsEach - sharedSlots + 1 // and each waiter may be woken in vain once
 	assert.LessOrEqual(t, quietTenantsTime(func(ctx context.Context, tenant int, job func() error) error {
 		return doAsTenant(ctx, own[tenant], shared, job)
 	}), 2*placeInLine*time.Second)

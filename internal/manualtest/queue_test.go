@@ -53,6 +53,7 @@ func (q *Queue) Get(ctx context.Context) (string, error) {
 		return "", ErrClosed
 	}
 	item := q.items[0]
+	q.items[0] = "" // or the array would keep the item
 	q.items = q.items[1:]
 	q.changed.BroadcastReady()
 	return item, nil

@@ -12,29 +12,6 @@ import (
 	"github.com/stretchr/testify/assert"
 )
 
-type Replica struct {
-	mu      ctxcond.Monitor
-	version uint64
-	text    string
-}
-
-func (r *Replica) Apply(version uint64, text string) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if version > r.version {
-		r.version, r.text = version, text
-	}
-}
-
-func (r *Replica) Read(ctx context.Context, atLeast uint64) (string, error) {
-	r.mu.RLock()
-	defer r.mu.RUnlock()
-	if err := r.mu.WaitFor(ctx, func() bool { return r.version >= atLeast }); err != nil {
-		return "", err
-	}
-	return r.text, nil
-}
-
 func TestReplicaAnswersEachOfALongLineAsItsVersionArrives(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const versions, interval = 100, 10 * time.Millisecond

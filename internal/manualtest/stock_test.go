@@ -30,7 +30,7 @@ func (s *stock) take(ctx context.Context) error {
 	defer s.mu.Unlock()
 	took := false
 	err := s.c.WaitClaim(ctx, func() bool {
-		if s.items > 0 && !s.closed {
+		if s.items > 0 && !s.closed && ctx.Err() == nil {
 			s.items--
 			took = true
 		}

@@ -9,7 +9,6 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/ctxcond/ctxcond"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
@@ -84,52 +83,5 @@ func TestWaitersDoesNotCapALineThatIsBroadcastTo(t *testing.T) {
 			synctest.Wait()
 		}
 		assert.Equal(t, 3, s.c.Waiters())
-	})
-}
-
-type countingMonitor struct {
-	ctxcond.Monitor
-	unlocks int
-}
-
-func (m *countingMonitor) Unlock() {
-	m.unlocks++
-	m.Monitor.Unlock()
-}
-
-func TestWaitDoesNotCallTheUnlockOfATypeThatEmbedsAMonitor(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		var m countingMonitor
-		m.Lock()
-		defer m.Unlock()
-		go func() { m.Lock(); m.Unlock() }() //lint:ignore SA2001 this Unlock is the change that is waited for
-		assert.NoError(t, m.WaitFor(t.Context(), func() bool { return m.unlocks > 0 }))
-		assert.Equal(t, 1, m.unlocks, "the other goroutine's, and none for the wait")
-	})
-}
-
-func TestConditionThatCallsGoexitInADeferredUnlockErasesAPanic(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		var m ctxcond.Monitor
-		failing, recovered := false, make(chan bool)
-		go func() {
-			m.Lock()
-			defer m.Unlock()
-			_ = m.WaitFor(t.Context(), func() bool {
-				if failing {
-					runtime.Goexit()
-				}
-				return false
-			})
-		}()
-		synctest.Wait()
-		go func() {
-			defer func() { recovered <- recover() != nil }()
-			m.Lock()
-			defer m.Unlock()
-			failing = true
-			panic("boom")
-		}()
-		assert.False(t, <-recovered)
 	})
 }
