@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/ctxcond/ctxcond"
+	"github.com/ctxcond/ctxcond/internal/manualtest"
 	"golang.org/x/sync/semaphore"
 )
 
@@ -20,18 +21,12 @@ const budgetUnits = 4
 // serveLine parks a line of claims for 1 and 2 units in turn, and times
 // their being served. Each gives back what it took, as one release.
 func serveLine(b budget, claims int) (s sample) {
-	var mu sync.Mutex
-	asking := 0
 	served := spawn(claims, func(ctx context.Context, i int) {
-		mu.Lock()
-		asking++
-		mu.Unlock()
 		b.acquire(ctx, 1+i%2)
 		b.release(1 + i%2)
 	})
-	lockWhen(&mu, &asking, claims)
-	mu.Unlock()
-	runtime.GC() // meanwhile the last of them park
+	untilOthersSleep()
+	runtime.GC()
 	s.start()
 	for range budgetUnits {
 		b.release(1)
@@ -52,40 +47,16 @@ func newSemaphoreBudget() budget {
 func (b semaphoreBudget) acquire(ctx context.Context, units int) { _ = b.Acquire(ctx, int64(units)) }
 func (b semaphoreBudget) release(units int)                      { b.Release(int64(units)) }
 
-// A monitorBudget is the manual's recipe.
-type monitorBudget struct {
-	mu        ctxcond.Monitor
-	frontFree *ctxcond.Guard
-	frontFits *ctxcond.Guard
-	wanted    int
-	free      int
-}
+type monitorBudget struct{ *manualtest.Budget }
 
 func newMonitorBudget() budget {
-	b := new(monitorBudget)
-	b.frontFree = b.mu.NewGuard(func() bool { return b.wanted == 0 })
-	b.frontFits = b.mu.NewGuard(func() bool { return b.wanted <= b.free })
-	return b
+	b := manualtest.NewBudget(budgetUnits)
+	_ = b.Acquire(context.Background(), budgetUnits)
+	return monitorBudget{b}
 }
 
-func (b *monitorBudget) acquire(ctx context.Context, units int) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	if b.frontFree.Wait(ctx) != nil {
-		return
-	}
-	b.wanted = units
-	if b.frontFits.Wait(ctx) == nil {
-		b.free -= units
-	}
-	b.wanted = 0
-}
-
-func (b *monitorBudget) release(units int) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	b.free += units
-}
+func (b monitorBudget) acquire(ctx context.Context, units int) { _ = b.Acquire(ctx, units) }
+func (b monitorBudget) release(units int)                      { b.Release(units) }
 
 // A claimBudget serves claims until nothing is left or none fits.
 type claimBudget struct {

@@ -110,12 +110,12 @@ func (m mix) run(pool watchedPool, spins int, length time.Duration) (r busyRound
 }
 
 // busyRounds is the most rounds that the reports on busy processors take, as each is long.
-const busyRounds = 9
+const busyRounds = 7
 
 // reportBusyCores prints the jobs that a limiter does in each mix, relative to a buffered
 // channel that nobody watches.
 func reportBusyCores(shrink, rounds int) error {
-	microsecond, length := spinsIn(time.Microsecond), 500*time.Millisecond/time.Duration(shrink)
+	microsecond, length := spinsIn(time.Microsecond), time.Second/time.Duration(shrink)
 	table := newBusyTable("Busy cores", "a reader's lock")
 	for _, m := range mixes(microsecond) {
 		unwatched := m

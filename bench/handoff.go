@@ -58,35 +58,3 @@ func channelHandOff(turnsEach int, cancellable bool) (s sample) {
 	s.stop(2 * turnsEach)
 	return s
 }
-
-const queueCapacity = 16
-
-// queue passes items through a bounded queue, from some producers to as many
-// consumers. A consumer spins for each item, without the lock.
-func queue(who contender, producers, items, spins int) (s sample) {
-	var mu sync.Mutex
-	notFull, notEmpty, length := who.newCond(&mu), who.newCond(&mu), 0
-	change := func(ctx context.Context, by, blockedAt int, awaited, caused cond) {
-		mu.Lock()
-		for length == blockedAt {
-			awaited.wait(ctx)
-		}
-		length += by
-		caused.Signal()
-		mu.Unlock()
-	}
-	itemsEach := items / producers
-	s.start()
-	spawn(2*producers, func(ctx context.Context, i int) {
-		for range itemsEach {
-			if i%2 == 0 {
-				change(ctx, +1, queueCapacity, notFull, notEmpty)
-			} else {
-				change(ctx, -1, 0, notEmpty, notFull)
-				spin(spins)
-			}
-		}
-	})()
-	s.stop(producers * itemsEach)
-	return s
-}

@@ -3,8 +3,10 @@ package main
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 
 	"github.com/ctxcond/ctxcond"
+	"github.com/ctxcond/ctxcond/internal/manualtest"
 )
 
 // A versioned is a number that grows, and that watchers wait for.
@@ -13,33 +15,113 @@ type versioned interface {
 	await(ctx context.Context, version int)
 }
 
-type monitorVersion struct {
-	mu      ctxcond.Monitor
+// A replicaVersion is the manual's recipe, which waits in a Monitor's WaitFor.
+type replicaVersion struct {
+	manualtest.Replica
+	published uint64
+}
+
+func (v *replicaVersion) publish() {
+	v.published++
+	v.Apply(v.published, "")
+}
+
+func (v *replicaVersion) await(ctx context.Context, version int) { _, _ = v.Read(ctx, uint64(version)) }
+
+// A snapshotVersion is the best for watchers that all want the next version: they take no lock.
+type snapshotVersion struct{ latest atomic.Pointer[snapshot] }
+
+type snapshot struct {
+	version  int
+	replaced chan struct{}
+}
+
+func newSnapshotVersion() *snapshotVersion {
+	v := new(snapshotVersion)
+	v.latest.Store(&snapshot{0, make(chan struct{})})
+	return v
+}
+
+func (v *snapshotVersion) publish() {
+	close(v.latest.Swap(&snapshot{v.latest.Load().version + 1, make(chan struct{})}).replaced)
+}
+
+func (v *snapshotVersion) await(ctx context.Context, version int) {
+	for s := v.latest.Load(); s.version < version && ctx.Err() == nil; s = v.latest.Load() {
+		select {
+		case <-s.replaced:
+		case <-ctx.Done():
+		}
+	}
+}
+
+// A channelVersion has a channel for each version that someone waits for.
+type channelVersion struct {
+	channelPerKey[int]
 	version int
 }
 
-func (v *monitorVersion) publish() {
+func (v *channelVersion) publish() {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	v.version++
+	v.notify(v.version)
 }
 
-func (v *monitorVersion) await(ctx context.Context, version int) {
-	v.mu.RLock()
-	defer v.mu.RUnlock()
-	_ = v.mu.WaitFor(ctx, func() bool { return v.version >= version })
+func (v *channelVersion) await(ctx context.Context, version int) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	for v.version < version && ctx.Err() == nil {
+		v.wait(ctx, version)
+	}
 }
 
-// A loopVersion wakes every watcher for every version.
+// A condVersion has a Cond for each version that someone waits for, as a Board has for each key.
+type condVersion struct {
+	mu      sync.Mutex
+	version int
+	watches map[int]*condWatch
+}
+
+type condWatch struct {
+	reached ctxcond.Cond
+	callers int
+}
+
+func (v *condVersion) publish() {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.version++
+	if w := v.watches[v.version]; w != nil {
+		w.reached.Broadcast()
+	}
+}
+
+func (v *condVersion) await(ctx context.Context, version int) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	w := v.watches[version]
+	if w == nil {
+		w = &condWatch{reached: ctxcond.Cond{L: &v.mu}}
+		v.watches[version] = w
+	}
+	w.callers++
+	_ = w.reached.WaitFor(ctx, func() bool { return v.version >= version })
+	if w.callers--; w.callers == 0 {
+		delete(v.watches, version)
+	}
+}
+
+// A loopVersion has a lock and one closed channel, which wakes every watcher for every version.
 type loopVersion struct {
 	mu      sync.Mutex
-	changed cond
+	changed channelCond
 	version int
 }
 
-func newLoopVersion(who contender) *loopVersion {
+func newLoopVersion() *loopVersion {
 	v := new(loopVersion)
-	v.changed = who.newCond(&v.mu)
+	v.changed.mu = &v.mu
 	return v
 }
 
@@ -83,39 +165,24 @@ func (v *readyVersion) await(ctx context.Context, version int) {
 	_ = v.changed.WaitFor(ctx, func() bool { return v.version >= version })
 }
 
-// In a watching, each version is published once all who want the one before have worked on it.
-type watching struct {
-	watchers, versions, spins int
-	apart                     bool // each watcher wants one version of its own, and not all of them
-}
-
-func (w watching) run(v versioned) (s sample) {
-	audience := w.watchers
-	if w.apart {
-		audience = 1
-	}
+// watchAll has every watcher wait for every version. Each is published once all have worked
+// on the one before.
+func watchAll(v versioned, watchers, versions, spins int) (s sample) {
 	var unseen sync.WaitGroup
-	see := func(ctx context.Context, version int) {
-		v.await(ctx, version+1)
-		spin(w.spins)
-		unseen.Done()
-	}
 	s.start()
-	left := spawn(w.watchers, func(ctx context.Context, i int) {
-		if w.apart {
-			see(ctx, i)
-			return
-		}
-		for version := range w.versions {
-			see(ctx, version)
+	left := spawn(watchers, func(ctx context.Context, _ int) {
+		for version := range versions {
+			v.await(ctx, version+1)
+			spin(spins)
+			unseen.Done()
 		}
 	})
-	for range w.versions {
-		unseen.Add(audience)
+	for range versions {
+		unseen.Add(watchers)
 		v.publish()
 		unseen.Wait()
 	}
 	left()
-	s.stop(w.versions * audience)
+	s.stop(versions * watchers)
 	return s
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"runtime"
+	"runtime/metrics"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -29,8 +30,10 @@ func workloads(shrink int) []workload {
 		return named(fmt.Sprintf("%s at %d", who.name, waiters), func() sample { return cancelAll(who, waiters) })
 	}
 	queueing := func(producers int) workload {
-		return workload{fmt.Sprint("Queue with ", producers), "item", producers == 4,
-			each(soundSignals, func(c contender) sample { return queue(c, producers, 64_000/shrink, microsecond/2) })}
+		run := func(q gauge) sample { return traffic{producers, producers, 0, microsecond / 2}.pass(q, 64_000/shrink) }
+		return workload{fmt.Sprint("Queue with ", producers), "item", producers == 4, append(
+			each(soundSignals, func(c contender) sample { return run(newCondGauge(c)) }),
+			named(channelLender.name, func() sample { return run(make(bufferGauge, queueCapacity)) }))}
 	}
 	broadcasting := func(state string, f fanOut) workload {
 		f.spins = 2 * microsecond
@@ -46,7 +49,6 @@ func workloads(shrink int) []workload {
 		}}
 	}
 	turns, idleCalls, loans := 100_000/shrink, 10_000_000/shrink, 64_000/shrink
-	thresholds := watching{watchers: crowd, versions: crowd, spins: 2 * microsecond, apart: true}
 
 	all := []workload{
 		queueing(4),
@@ -67,12 +69,14 @@ func workloads(shrink int) []workload {
 	}
 	all = append(all, budgeting(1000), budgeting(20_000))
 	all = append(all, monitorWorkloads(shrink, microsecond)...)
+	all = append(all, keyedWorkloads(shrink, microsecond)...)
 	return append(all, []workload{
-		{"Pool", "loan", false, each(soundSignals, func(c contender) sample { return borrow(condSlots(c), 64, loans) })},
+		{"Pool", "loan", false, append(each(soundSignals, func(c contender) sample { return borrow(condSlots(c), 64, loans) }),
+			named(channelLender.name, func() sample { return borrow(channelSlots(), 64, loans) }))},
 		{"Claims by 64", "loan", false,
-			lending(func(s slots) sample { return borrow(s, 64, loans) }, semaphoreLender, claimLender)},
+			lending(func(s slots) sample { return borrow(s, 64, loans) }, channelLender, semaphoreLender, claimLender)},
 		{"Claims by 10000", "loan", false,
-			lending(func(s slots) sample { return borrow(s, 10_000/shrink, 2*loans) }, semaphoreLender, claimLender)},
+			lending(func(s slots) sample { return borrow(s, 10_000/shrink, 2*loans) }, channelLender, semaphoreLender, claimLender)},
 		{"Longest wait", "wait", false,
 			lending(func(s slots) sample { return longestWait(s, 500*time.Millisecond/time.Duration(shrink)) },
 				semaphoreLender, claimLender, guardLender, conditionLender)},
@@ -84,14 +88,11 @@ func workloads(shrink int) []workload {
 			named(baseline.name, func() sample { return idle(sync.NewCond(nil), idleCalls, true) }),
 			named("Broadcast", func() sample { return idle(ctxcond.NewCond(nil), idleCalls, true) }),
 		}},
-		{"Thresholds", "update", false, []entry{
-			named(baseline.name, func() sample { return thresholds.run(newLoopVersion(baseline)) }),
-			named("BroadcastReady", func() sample { return thresholds.run(newReadyVersion()) }),
-		}},
 		{"Cancel", "waiter", false, []entry{
 			cancelling(contextWait, 10_000/shrink),
 			cancelling(contextWait, 100_000/shrink),
 			cancelling(contextWait, 1000/shrink),
+			cancelling(closeReplace, 1000/shrink),
 			cancelling(recipe, 1000/shrink),
 		}},
 	}...)
@@ -114,6 +115,14 @@ func spawn(n int, body func(ctx context.Context, i int)) (wait func()) {
 func lockWhen(mu *sync.Mutex, count *int, n int) {
 	for mu.Lock(); *count < n; mu.Lock() {
 		mu.Unlock()
+		runtime.Gosched()
+	}
+}
+
+// untilOthersSleep returns once no other goroutine can run.
+func untilOthersSleep() {
+	counts := []metrics.Sample{{Name: "/sched/goroutines/runnable:goroutines"}, {Name: "/sched/goroutines/running:goroutines"}}
+	for metrics.Read(counts); counts[0].Value.Uint64()+counts[1].Value.Uint64() > 1; metrics.Read(counts) {
 		runtime.Gosched()
 	}
 }
