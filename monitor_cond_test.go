@@ -2,6 +2,7 @@ package ctxcond
 
 import (
 	"context"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -84,4 +85,28 @@ func TestWaitersOnACondAddNothingToAMonitorsRelease(t *testing.T) {
 		change(m, func() { assert.Equal(t, waiters, l.BroadcastReady()) })
 		assert.NotContains(t, l.settled(), asleep)
 	})
+}
+
+func TestGoexitAsACondReleasesItsMonitorLeavesTheLockFreeAsWithSyncCond(t *testing.T) {
+	for name, wait := range map[string]func(*Monitor){
+		"sync":    func(m *Monitor) { sync.NewCond(m).Wait() },
+		"ctxcond": func(m *Monitor) { NewCond(m).Wait() },
+	} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				m, exiting, ended := new(Monitor), false, false
+				faulty := readMode.sleep(t.Context(), m, func() bool { return exiting && failOnALargeFrame(runtime.Goexit, 0) })
+				go func() {
+					defer func() { ended = true }()
+					m.Lock()
+					exiting = true
+					wait(m)
+				}()
+				synctest.Wait()
+				assert.True(t, ended)
+				assert.True(t, faulty.ended)
+				assert.Empty(t, lockedAs(m))
+			})
+		})
+	}
 }

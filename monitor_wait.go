@@ -34,7 +34,8 @@ import (
 // calls ready again, so that the panic is raised here with ready in its trace. If ready
 // returns this time, WaitFor panics with the earlier value. If ready calls
 // [runtime.Goexit], as t.Fatal does, it ends whichever goroutine called it; the Monitor
-// stays usable if that one unlocks with defer.
+// stays usable if that one unlocks with defer. The exception is a goroutine that was starting
+// a wait on a [Cond] whose L is m: it ends without the lock, as it would with a sync.Cond.
 //
 // WaitFor panics if ctx or ready is nil. To call it without the lock is a mistake that it
 // cannot always detect. It panics if no other goroutine is using m at that moment.
