@@ -20,16 +20,13 @@ import (
 
 // poll starts a call of Next in a bubble. The channel delivers its text, or else its error.
 func (b *Board) poll(ctx context.Context, key, seen string) <-chan string {
-	result := make(chan string, 1)
-	go func() {
+	return inBackground(func() string {
 		text, err := b.Next(ctx, key, seen)
 		if err != nil {
-			text = err.Error()
+			return err.Error()
 		}
-		result <- text
-	}()
-	synctest.Wait()
-	return result
+		return text
+	})
 }
 
 func (b *Board) watchedKeys() int {

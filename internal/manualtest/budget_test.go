@@ -106,10 +106,7 @@ func TestBudgetRefusesAmountsThatCannotBeRight(t *testing.T) {
 
 // request starts a call of Acquire in a bubble. The channel delivers its result.
 func (b *Budget) request(ctx context.Context, n int) <-chan error {
-	result := make(chan error, 1)
-	go func() { result <- b.Acquire(ctx, n) }()
-	synctest.Wait()
-	return result
+	return inBackground(func() error { return b.Acquire(ctx, n) })
 }
 
 func TestRequestThatTheBudgetShrinksBelowFailsAtTheFrontAndTheLineMovesOn(t *testing.T) {

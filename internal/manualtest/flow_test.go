@@ -6,7 +6,6 @@ import (
 	"math/rand/v2"
 	"os"
 	"slices"
-	"sync"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -23,33 +22,12 @@ func withMovingDeadline(parent context.Context, limit time.Duration) (ctx contex
 	return ctx, deadline, func() { deadline.Stop(); cancel(nil) }
 }
 
-// plenty is more than any test takes.
-const plenty = 1 << 30
-
 // start starts a call of Take in a bubble. The channel delivers what it took.
 func (s *Stream) start(ctx context.Context, most int) <-chan int {
-	taken := make(chan int, 1)
-	go func() {
+	return inBackground(func() int {
 		n, _ := s.Take(ctx, most)
-		taken <- n
-	}()
-	synctest.Wait()
-	return taken
-}
-
-// every calls f at each interval until stop is called.
-func every(interval time.Duration, f func()) (stop func()) {
-	var calling sync.WaitGroup
-	var stopped atomic.Bool
-	calling.Go(func() {
-		for time.Sleep(interval); !stopped.Load(); time.Sleep(interval) {
-			f()
-		}
+		return n
 	})
-	return func() {
-		stopped.Store(true)
-		calling.Wait()
-	}
 }
 
 func TestTakeTakesTheLeastOfItsLimitAndBothWindows(t *testing.T) {

@@ -107,9 +107,7 @@ func TestLineThatIsCancelledAsUnitsComeLeavesThemToTheNext(t *testing.T) {
 func TestCancellationWinsOverAUnitThatComesInTheSameHoldOfTheLock(t *testing.T) {
 	eachHandout(t, func(t *testing.T, h handout) {
 		ctx, cancel := context.WithCancel(t.Context())
-		result := make(chan error)
-		go func() { result <- h.take(ctx) }()
-		synctest.Wait()
+		result := inBackground(func() error { return h.take(ctx) })
 		h.mu.Lock()
 		cancel()
 		h.add(1)

@@ -5,13 +5,18 @@ import (
 	"math/rand/v2"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
 )
 
 // This file holds the loads under which the recipes are tried. Each runs in a bubble.
+
+// plenty is more than any test takes.
+const plenty = 1 << 30
 
 // longLine is thousands of callers, or fewer under the race detector, which is slow.
 func longLine() int {
@@ -82,4 +87,28 @@ func together(n int, body func(i int)) {
 		all.Go(func() { body(i) })
 	}
 	all.Wait()
+}
+
+// every calls f at each interval until stop is called.
+func every(interval time.Duration, f func()) (stop func()) {
+	var calling sync.WaitGroup
+	var stopped atomic.Bool
+	calling.Go(func() {
+		for time.Sleep(interval); !stopped.Load(); time.Sleep(interval) {
+			f()
+		}
+	})
+	return func() {
+		stopped.Store(true)
+		calling.Wait()
+	}
+}
+
+// inBackground starts call, and returns once it has ended or is asleep. The channel delivers
+// its result.
+func inBackground[Result any](call func() Result) <-chan Result {
+	result := make(chan Result, 1)
+	go func() { result <- call() }()
+	synctest.Wait()
+	return result
 }
