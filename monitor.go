@@ -1,9 +1,6 @@
 package ctxcond
 
-import (
-	"runtime"
-	"sync"
-)
+import "sync"
 
 // A Monitor is a reader/writer lock that wakes its own waiters. It has every method of
 // [sync.RWMutex], and [Monitor.WaitFor] sleeps until the state that it guards is what you
@@ -63,17 +60,16 @@ func (m *Monitor) TryLock() bool {
 	return true
 }
 
-// Unlock unlocks m for writing, and wakes waiters whose conditions are true. If it hands
-// the lock to a waiter, it also yields the processor, so that the waiter runs at once. When
-// every processor is busy, that Unlock returns only after other goroutines have had a turn.
-// The mutex profile charges the whole hold to the waiter, as it is the waiter that unlocks.
+// Unlock unlocks m for writing, and wakes waiters whose conditions are true. It does not
+// wait for them to run. If it hands the lock to a waiter, the mutex profile charges the
+// whole hold to that waiter, as it is the waiter that unlocks.
 //
 // As with [sync.RWMutex.Unlock], it is a run-time error if m is not locked for writing.
 func (m *Monitor) Unlock() {
 	if m.nobodyToWake() || !m.writing {
 		m.unlock()
-	} else if m.release(nil) {
-		runtime.Gosched() // nobody can have the lock until that waiter has run
+	} else {
+		m.release(nil)
 	}
 }
 

@@ -78,17 +78,49 @@ func TestChosenWriterRunsBeforeTheReadersOfTheSameRelease(t *testing.T) {
 	}
 }
 
-func TestUnlockYieldsOnlyAfterAHandOver(t *testing.T) {
-	for _, owed := range []bool{false, true} {
-		t.Run(fmt.Sprint("handed ", owed), func(t *testing.T) {
+// noneGetsAheadOf makes 200 unrelated goroutines ready to run, and reports whether release
+// returns before any of them has run.
+func noneGetsAheadOf(release func()) bool {
+	var ran atomic.Int64
+	for range 200 {
+		go ran.Add(1)
+	}
+	release()
+	return ran.Load() == 0
+}
+
+func TestReleaseDoesNotGiveWayToUnrelatedGoroutines(t *testing.T) {
+	expired, cancel := context.WithCancel(t.Context())
+	cancel()
+	// Each is called under Lock, and unlocks. The waiter that it hands the lock to signals c.
+	for name, release := range map[string]func(m *Monitor, c *Cond){
+		"Unlock":                func(m *Monitor, _ *Cond) { m.Unlock() },
+		"an expired WaitFor":    func(m *Monitor, _ *Cond) { _ = m.WaitFor(expired, isFalse); m.Unlock() },
+		"a Cond's wait":         func(m *Monitor, c *Cond) { c.Wait(); m.Unlock() },
+		"a Cond's expired wait": func(m *Monitor, c *Cond) { c.WaitTimeout(0); m.Unlock() },
+	} {
+		t.Run(name, func(t *testing.T) {
 			assertUsualOnOneProcessor(t, func(t *testing.T, m *Monitor) bool {
-				done, served := false, false
-				writeMode.sleepUntil(t.Context(), m, &done, owed, func() { served = true })
-				writeMode.hold(m, func() { done = true })
-				return served == owed
+				c, done := NewCond(m), false
+				writeMode.sleepUntil(t.Context(), m, &done, true, c.Signal)
+				m.Lock()
+				done = true
+				return noneGetsAheadOf(func() { release(m, c) })
 			})
 		})
 	}
+	t.Run("an expired WaitFor under RLock, with a writer waiting", func(t *testing.T) {
+		assertUsualOnOneProcessor(t, func(t *testing.T, m *Monitor) bool {
+			m.RLock()
+			defer m.RUnlock()
+			go writeMode.hold(m, func() {})
+			for m.TryRLock() {
+				m.RUnlock()
+				runtime.Gosched()
+			}
+			return noneGetsAheadOf(func() { _ = m.WaitFor(expired, isFalse) })
+		})
+	})
 }
 
 func TestWokenReadersDoNotQueueBehindAWriterAndSoKeepOutTheNext(t *testing.T) {

@@ -13,15 +13,17 @@ func (m *Monitor) nobodyToWake() bool {
 	return m.readers.first == nil && (m.writers.first == nil || !m.writers.first.isAsleep())
 }
 
-// release gives up the write lock and reports whether it handed the lock to a waiter. It
-// does not call the condition of unready, which its caller has just found false.
-func (m *Monitor) release(unready *monitorWaiter) (handed bool) {
+// release gives up the write lock. It does not call the condition of unready, which its
+// caller has just found false.
+//
+// It does not yield to a waiter that it hands the lock to. runtime.Gosched would put the
+// caller on the global run queue, where it can stay for most of a second on busy processors.
+func (m *Monitor) release(unready *monitorWaiter) {
 	var writer *monitorWaiter
 	defer func() {
 		switch {
 		case writer != nil && writer.overtaken && writer.rouse(stateHanded):
 			// No reader could get in before this writer's own release, which looks at them.
-			handed = true
 			writer.wake()
 		case m.readers.first != nil:
 			m.releaseToReaders(writer)
@@ -30,7 +32,6 @@ func (m *Monitor) release(unready *monitorWaiter) (handed bool) {
 		}
 	}()
 	findReady(m.writers.first, unready, true, &writer)
-	return
 }
 
 // findReady sets found to the first waiter, from w on, whose condition is true, or to nil.
@@ -90,9 +91,9 @@ func (m *Monitor) chooseReader(leader *monitorWaiter, chosen *chain) (next *moni
 
 // unlockAndWake wakes readers, who have been roused, and then writer, which may be nil.
 //
-// The writer is last so that it runs first. A processor runs next whichever goroutine it
-// woke last, and puts those woken earlier at the back of its queue. On a busy processor a
-// writer would wait there for milliseconds, and no younger writer is woken meanwhile.
+// The writer is last because a processor usually runs next whichever goroutine it woke last,
+// and puts those woken earlier at the back of its queue. On a busy processor a writer would
+// wait there for milliseconds, and no younger writer is woken meanwhile.
 func (m *Monitor) unlockAndWake(readers *chain, writer *monitorWaiter) {
 	// A writer that cannot be roused is awake, and takes the lock in the usual way.
 	roused := writer != nil && writer.rouse(stateAwake)

@@ -59,7 +59,7 @@ func (m *Monitor) heldSide(method string) sync.Locker {
 	return (*readSide)(m)
 }
 
-// A readSide is a Monitor's read lock, as a wait releases and retakes it.
+// A readSide is a Monitor's read lock, as a waiter retakes it after sleeping.
 type readSide Monitor
 
 // Lock lets a writer finish before it queues. An RWMutex gives the lock to all its queued
@@ -122,6 +122,9 @@ func (m *Monitor) wait(ctx context.Context, ready func() bool, g *Guard, held sy
 // letOthersIn stands in for a wait that has expired before it starts. A loop that ignores
 // the failure would otherwise never let anyone else have the lock.
 func letOthersIn(held sync.Locker) {
+	if r, reading := held.(*readSide); reading {
+		held = r.mu.RLocker() // this reader is not one of a woken crowd, so it must not yield
+	}
 	defer held.Lock() // even if another waiter's condition calls runtime.Goexit
 	held.Unlock()
 }

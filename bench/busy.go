@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"os"
@@ -37,97 +38,133 @@ func mixes(microsecond int) []mix {
 	}
 }
 
-// A watchedPool is a pool that counts its releases, for watchers to wait on.
+// A watchedPool is a pool that logs its releases, for watchers to wait on.
 type watchedPool struct {
 	slots
-	// await returns the count once that exceeds seen, or ctx is done.
-	await  func(ctx context.Context, seen int) int
-	reader sync.Locker // what a caller locks to read the count
+	// await returns the log once it has more than seen entries, or ctx is done.
+	await   func(ctx context.Context, seen int) releaseLog
+	unlocks *timings // how long each release spent in a Monitor's Unlock
 }
 
-// watchedChannel is a buffered channel, with a count and a closed channel for its watchers.
+// A releaseLog has the time of each release.
+type releaseLog []time.Time
+
+func (l *releaseLog) add() { *l = append(*l, time.Now()) }
+
+// watchedChannel is a buffered channel, with a closed channel for its watchers.
 func watchedChannel() watchedPool {
 	var mu sync.Mutex
-	pool, changed, releases := channelSlots(), channelCond{mu: &mu}, 0
-	return watchedPool{slots{pool.acquire, func() {
+	var log releaseLog
+	pool, changed := channelSlots(), channelCond{mu: &mu}
+	return watchedPool{slots: slots{pool.acquire, func() {
 		mu.Lock()
-		releases++
+		log.add()
 		changed.Broadcast()
 		mu.Unlock()
 		pool.release()
-	}}, func(ctx context.Context, seen int) int {
+	}}, await: func(ctx context.Context, seen int) releaseLog {
 		mu.Lock()
 		defer mu.Unlock()
-		for releases <= seen && ctx.Err() == nil {
+		for len(log) <= seen && ctx.Err() == nil {
 			changed.wait(ctx)
 		}
-		return releases
-	}, &mu}
+		return log
+	}}
 }
 
 func watchedGuard() watchedPool {
-	mu, releases := new(ctxcond.Monitor), 0
-	return watchedPool{guardSlots(mu, &releases), func(ctx context.Context, seen int) int {
+	var mu ctxcond.Monitor
+	var log releaseLog
+	var unlocks timings
+	return watchedPool{unlocks: &unlocks, slots: guardSlots(&mu, func() {
+		log.add()
+		start := time.Now()
+		mu.Unlock()
+		unlocks.add(millisSince(start))
+	}), await: func(ctx context.Context, seen int) releaseLog {
 		mu.RLock()
 		defer mu.RUnlock()
-		_ = mu.WaitFor(ctx, func() bool { return releases > seen })
-		return releases
-	}, mu.RLocker()}
+		_ = mu.WaitFor(ctx, func() bool { return len(log) > seen })
+		return log
+	}}
+}
+
+// watchedClaims has a second Cond for its watchers, on the same mutex.
+func watchedClaims() watchedPool {
+	var mu sync.Mutex
+	var log releaseLog
+	changed := ctxcond.NewCond(&mu)
+	return watchedPool{slots: claimSlots(&mu, func() {
+		log.add()
+		changed.Broadcast()
+	}), await: func(ctx context.Context, seen int) releaseLog {
+		mu.Lock()
+		defer mu.Unlock()
+		_ = changed.WaitFor(ctx, func() bool { return len(log) > seen })
+		return log
+	}}
 }
 
 // A busyRound is what one contender did in one round.
 type busyRound struct {
 	*overload
-	delays []float64 // in milliseconds; each report says of what
+	unlocks  []float64
+	lateness []float64 // milliseconds from a watcher's condition coming true to its return
 }
 
-// run returns as delays how long one of the other goroutines took to lock the pool for reading.
-func (m mix) run(pool watchedPool, spins int, length time.Duration) (r busyRound) {
+func (m mix) run(pool watchedPool, spins int, length time.Duration) busyRound {
+	var lateness timings
 	over, end := context.WithCancel(context.Background())
 	watching := spawn(m.watchers, func(context.Context, int) {
 		ctx, cancel := context.WithCancel(over)
 		defer cancel()
+		var late []float64
 		for seen := 0; ctx.Err() == nil; {
-			seen = pool.await(ctx, seen)
+			if log := pool.await(ctx, seen); len(log) > seen {
+				late, seen = append(late, millisSince(log[seen])), len(log)
+			}
 		}
+		lateness.add(late...)
 	})
 	var stopped atomic.Bool
-	computing := spawn(m.others, func(_ context.Context, i int) {
-		for last := false; !last; last = stopped.Load() {
-			if spin(spins); i == 0 {
-				r.delays = append(r.delays, microsecondsFor(pool.reader.Lock)/1000)
-				pool.reader.Unlock()
-			}
+	computing := spawn(m.others, func(context.Context, int) {
+		for !stopped.Load() {
+			spin(spins)
 			time.Sleep(m.rest)
 		}
 	})
-	r.overload = m.overload(pool.slots, length)
+	o := m.overload(pool.slots, length)
 	stopped.Store(true)
 	end()
 	computing()
 	watching()
-	return r
+	return busyRound{o, cmp.Or(pool.unlocks, new(timings)).millis, lateness.millis}
 }
 
 // busyRounds is the most rounds that the reports on busy processors take, as each is long.
 const busyRounds = 7
 
-// reportBusyCores prints the jobs that a limiter does in each mix, relative to a buffered
-// channel that nobody watches.
+// reportBusyCores prints how a limiter fares in each mix, beside a buffered channel that
+// nobody watches.
 func reportBusyCores(shrink, rounds int) error {
 	microsecond, length := spinsIn(time.Microsecond), time.Second/time.Duration(shrink)
-	table := newBusyTable("Busy cores", "a reader's lock")
+	table := newBusyTable("Busy cores")
 	for _, m := range mixes(microsecond) {
+		playing := func(name string, m mix, newPool func() watchedPool) busyEntry {
+			return busyEntry{name, func() busyRound { return m.run(newPool(), 200*microsecond, length) }}
+		}
 		unwatched := m
 		unwatched.watchers = 0
-		fmt.Fprintf(table, "%s\t\t\t\t\t\t\n", m.name)
-		compareBusy(table, min(rounds, busyRounds), []busyEntry{
-			{channelLender.name, func() busyRound {
-				return unwatched.run(watchedPool{slots: channelSlots(), reader: new(sync.Mutex)}, 200*microsecond, length)
-			}},
-			{"watched channel", func() busyRound { return m.run(watchedChannel(), 200*microsecond, length) }},
-			{guardLender.name, func() busyRound { return m.run(watchedGuard(), 200*microsecond, length) }},
-		})
+		entries := []busyEntry{
+			playing(channelLender.name, unwatched, func() watchedPool { return watchedPool{slots: channelSlots()} }),
+			playing(guardLender.name, m, watchedGuard),
+			playing("WaitClaim", m, watchedClaims),
+		}
+		if m.watchers > 0 {
+			entries = append(entries, playing("watched channel", m, watchedChannel))
+		}
+		fmt.Fprintf(table, "%s\t\t\t\t\t\t\t\t\t\n", m.name)
+		compareBusy(table, min(rounds, busyRounds), entries)
 	}
 	return table.Flush()
 }
@@ -137,15 +174,15 @@ type busyEntry struct {
 	run  func() busyRound
 }
 
-func newBusyTable(title, delayed string) *tabwriter.Writer {
+func newBusyTable(title string) *tabwriter.Writer {
 	table := tabwriter.NewWriter(os.Stdout, 10, 0, 2, ' ', 0)
-	fmt.Fprintf(table, "\n%s\tshare of jobs\tby round\tjobs\tfewest turns\ttimeouts\tms for %s, 99%%\n", title, delayed)
+	fmt.Fprintf(table, "\n%s\tshare of jobs\tby round\tjobs\tfewest turns\ttimeouts\t99%% in ms: call\trelease\tits Unlock\twatcher late\n", title)
 	return table
 }
 
 // compareBusy has the entries take turns, and prints a row for each. Its share is its jobs
-// in all rounds over the first entry's, because a median would hide a round that stalled.
-// The figures for one round are medians.
+// in all rounds over the first entry's, and its percentiles are of all rounds together,
+// because a median would hide a round that stalled. The figures for one round are medians.
 func compareBusy(table *tabwriter.Writer, rounds int, entries []busyEntry) {
 	results := make([][]busyRound, len(entries))
 	for round := range rounds {
@@ -156,15 +193,24 @@ func compareBusy(table *tabwriter.Writer, rounds int, entries []busyEntry) {
 	}
 	for i, e := range entries {
 		var total, baselineTotal float64
-		var shares, jobs, fewest, timeouts, delays []float64
+		var shares, jobs, fewest, timeouts, calls, releases, unlocks, lateness []float64
 		for round, r := range results[i] {
 			baseline := results[0][round].jobs()
 			total, baselineTotal = total+r.jobs(), baselineTotal+baseline
 			shares, jobs = append(shares, r.jobs()/baseline), append(jobs, r.jobs())
-			fewest = append(fewest, float64(slices.Min(r.turns[:])))
-			timeouts, delays = append(timeouts, float64(r.timeouts.Load())), append(delays, r.delays...)
+			fewest, timeouts = append(fewest, float64(slices.Min(r.turns[:]))), append(timeouts, float64(r.timeouts.Load()))
+			calls, releases = append(calls, r.calls.millis...), append(releases, r.releases.millis...)
+			unlocks, lateness = append(unlocks, r.unlocks...), append(lateness, r.lateness...)
 		}
-		fmt.Fprintf(table, "  %s\t%.2f\t%.2f-%.2f\t%.0f\t%.0f\t%.0f\t%.3f\n", e.name, total/baselineTotal,
-			slices.Min(shares), slices.Max(shares), median(jobs), median(fewest), median(timeouts), percentile(delays, 99))
+		fmt.Fprintf(table, "  %s\t%.2f\t%.2f-%.2f\t%.0f\t%.0f\t%.0f\t%s\t%s\t%s\t%s\n", e.name, total/baselineTotal,
+			slices.Min(shares), slices.Max(shares), median(jobs), median(fewest), median(timeouts), tail(calls), tail(releases), tail(unlocks), tail(lateness))
 	}
+}
+
+// tail formats the 99th percentile of millis, if there are any.
+func tail(millis []float64) string {
+	if len(millis) == 0 {
+		return "-"
+	}
+	return fmt.Sprintf("%.3f", percentile(millis, 99))
 }

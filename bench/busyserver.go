@@ -6,7 +6,6 @@ import (
 	"errors"
 	"net"
 	"net/http"
-	"slices"
 	"time"
 )
 
@@ -25,26 +24,26 @@ func reportBusyServer(shrink, rounds int) (err error) {
 			return r
 		}})
 	}
-	table := newBusyTable("Busy server", "a request")
+	table := newBusyTable("Busy server")
 	if compareBusy(table, min(rounds, busyRounds), entries); err != nil {
 		return err
 	}
 	return table.Flush()
 }
 
-// runBusyServer returns as delays how long each limited request took.
+// runBusyServer times each call at the client, and each release at the server.
 func runBusyServer(pool slots, spins int, length time.Duration) (busyRound, error) {
-	failed := busyRound{new(overload), []float64{0}}
+	round := busyRound{overload: new(overload)}
 	routes := http.NewServeMux()
 	routes.HandleFunc("/compute", func(http.ResponseWriter, *http.Request) { spin(spins) })
 	routes.HandleFunc("/limited", func(w http.ResponseWriter, r *http.Request) {
-		if err := plainDemand.turn(r.Context(), pool); err != nil {
+		if err := round.turn(r.Context(), plainDemand, pool); err != nil {
 			http.Error(w, err.Error(), http.StatusServiceUnavailable)
 		}
 	})
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
-		return failed, err
+		return round, err
 	}
 	server := &http.Server{Handler: routes}
 	defer server.Close()
@@ -54,24 +53,22 @@ func runBusyServer(pool slots, spins int, length time.Duration) (busyRound, erro
 	for i := range clients {
 		conn, err := net.Dial("tcp", listener.Addr().String())
 		if err != nil {
-			return failed, err
+			return round, err
 		}
 		defer conn.Close()
 		_ = conn.SetDeadline(time.Now().Add(length + runLimit)) // a TCP connection has deadlines
 		clients[i] = connection{conn, bufio.NewReader(conn)}
 	}
 
-	failures, delays := make([]error, len(clients)), make([][]float64, overloadCallers)
+	failures := make([]error, len(clients))
 	end := time.Now().Add(length)
 	computing := spawn(computeClients, func(_ context.Context, i int) {
 		for i += overloadCallers; failures[i] == nil && time.Now().Before(end); {
 			_, failures[i] = clients[i].ask("GET", "/compute", "")
 		}
 	})
-	o := runOverload(length, func(_ context.Context, i int) error {
-		start := time.Now()
+	round.run(length, func(_ context.Context, i int) error {
 		refusal, err := clients[i].ask("GET", "/limited", "")
-		delays[i] = append(delays[i], time.Since(start).Seconds()*1000)
 		if err != nil {
 			failures[i] = err
 		} else if refusal != "" {
@@ -80,5 +77,5 @@ func runBusyServer(pool slots, spins int, length time.Duration) (busyRound, erro
 		return err
 	})
 	computing()
-	return busyRound{o, slices.Concat(delays...)}, errors.Join(failures...)
+	return round, errors.Join(failures...)
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"text/tabwriter"
 	"time"
@@ -24,40 +25,61 @@ var plainDemand = demand{patience: 500 * time.Millisecond}
 
 // An overload is how the callers fared.
 type overload struct {
-	turns    [overloadCallers]int
-	timeouts atomic.Int64
+	turns           [overloadCallers]int
+	timeouts        atomic.Int64
+	calls, releases timings
 }
 
+// timings are durations in milliseconds, to which any goroutine may add.
+type timings struct {
+	mu     sync.Mutex
+	millis []float64
+}
+
+func (t *timings) add(millis ...float64) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.millis = append(t.millis, millis...)
+}
+
+func millisSince(start time.Time) float64 { return time.Since(start).Seconds() * 1000 }
+
 // turn makes one call.
-func (d demand) turn(ctx context.Context, pool slots) error {
+func (o *overload) turn(ctx context.Context, d demand, pool slots) error {
 	limited, cancel := context.WithTimeout(ctx, d.patience)
 	defer cancel()
 	if err := pool.acquire(limited); err != nil {
 		return err
 	}
-	defer pool.release()
 	spin(d.spins)
 	time.Sleep(time.Millisecond)
+	start := time.Now()
+	pool.release()
+	o.releases.add(millisSince(start))
 	return nil
 }
 
-// runOverload has each caller repeat its call. One that ends after length is not a turn.
-func runOverload(length time.Duration, call func(ctx context.Context, caller int) error) *overload {
-	o, end := new(overload), time.Now().Add(length)
+// run has each caller repeat its call. One that ends after length is timed, but is not a turn.
+func (o *overload) run(length time.Duration, call func(ctx context.Context, caller int) error) {
+	end := time.Now().Add(length)
 	spawn(overloadCallers, func(ctx context.Context, i int) {
-		for time.Now().Before(end) {
+		var took []float64
+		for start := time.Now(); start.Before(end); start = time.Now() {
 			if call(ctx, i) != nil {
 				o.timeouts.Add(1)
 			} else if time.Now().Before(end) {
 				o.turns[i]++
 			}
+			took = append(took, millisSince(start))
 		}
+		o.calls.add(took...)
 	})()
-	return o
 }
 
 func (d demand) overload(pool slots, length time.Duration) *overload {
-	return runOverload(length, func(ctx context.Context, _ int) error { return d.turn(ctx, pool) })
+	o := new(overload)
+	o.run(length, func(ctx context.Context, _ int) error { return o.turn(ctx, d, pool) })
+	return o
 }
 
 func (o *overload) jobs() (total float64) {

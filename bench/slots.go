@@ -23,10 +23,10 @@ type lender struct {
 
 var (
 	semaphoreLender = lender{"semaphore", semaphoreSlots}
-	claimLender     = lender{"WaitClaim", claimSlots}
+	claimLender     = lender{"WaitClaim", func() slots { return claimSlots(new(sync.Mutex), func() {}) }}
 	conditionLender = lender{"WaitFor and Signal", conditionSlots}
 	channelLender   = lender{"buffered channel", channelSlots}
-	guardLender     = lender{"Guard", func() slots { return guardSlots(new(ctxcond.Monitor), new(int)) }}
+	guardLender     = lender{"Guard", func() slots { mu := new(ctxcond.Monitor); return guardSlots(mu, mu.Unlock) }}
 	waitForLender   = lender{"Monitor.WaitFor", waitForSlots}
 )
 
@@ -57,8 +57,8 @@ func waitForSlots() slots {
 	}, func() {})
 }
 
-// guardSlots counts its releases, under mu.
-func guardSlots(mu *ctxcond.Monitor, releases *int) slots {
+// guardSlots ends each release with unlock, which must unlock mu.
+func guardSlots(mu *ctxcond.Monitor, unlock func()) slots {
 	taken := 0
 	hasRoom := mu.NewGuard(func() bool { return taken < poolSlots })
 	return slots{func(ctx context.Context) error {
@@ -71,9 +71,8 @@ func guardSlots(mu *ctxcond.Monitor, releases *int) slots {
 		return err
 	}, func() {
 		mu.Lock()
-		defer mu.Unlock()
+		defer unlock()
 		taken--
-		*releases++
 	}}
 }
 
@@ -134,8 +133,9 @@ func conditionSlots() slots {
 	}, c.Signal)
 }
 
-func claimSlots() slots {
-	n := counter{mu: new(sync.Mutex)}
+// claimSlots calls released in each release, under mu.
+func claimSlots(mu *sync.Mutex, released func()) slots {
+	n := counter{mu: mu}
 	c := ctxcond.NewCond(n.mu)
 	return n.slots(func(ctx context.Context) error {
 		return c.WaitClaim(ctx, func() bool {
@@ -145,5 +145,8 @@ func claimSlots() slots {
 			n.free--
 			return true
 		})
-	}, func() { c.SignalReady() })
+	}, func() {
+		released()
+		c.SignalReady()
+	})
 }
