@@ -6,7 +6,7 @@ import (
 	"sync"
 
 	"github.com/ctxcond/ctxcond"
-	"github.com/ctxcond/ctxcond/internal/manualtest"
+	"github.com/ctxcond/ctxcond/internal/recipes"
 	"golang.org/x/sync/semaphore"
 )
 
@@ -47,10 +47,10 @@ func newSemaphoreBudget() budget {
 func (b semaphoreBudget) acquire(ctx context.Context, units int) { _ = b.Acquire(ctx, int64(units)) }
 func (b semaphoreBudget) release(units int)                      { b.Release(int64(units)) }
 
-type monitorBudget struct{ *manualtest.Budget }
+type monitorBudget struct{ *recipes.Budget }
 
 func newMonitorBudget() budget {
-	b := manualtest.NewBudget(budgetUnits)
+	b := recipes.NewBudget(budgetUnits)
 	_ = b.Acquire(context.Background(), budgetUnits)
 	return monitorBudget{b}
 }

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/ctxcond/ctxcond/internal/manualtest"
+	"github.com/ctxcond/ctxcond/internal/recipes"
 )
 
 // A scarcity is the windows that flow control starts with. The one that is 0 grows by a
@@ -38,7 +38,7 @@ func onFlow[S flowStream](waiters int, scarce scarcity, growConn func(int), newS
 }
 
 func onConn(waiters int, scarce scarcity) keyed {
-	c := manualtest.NewConn(scarce.conn)
+	c := recipes.NewConn(scarce.conn)
 	return onFlow(waiters, scarce, c.Grow, c.NewStream)
 }
 

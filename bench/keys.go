@@ -7,7 +7,7 @@ import (
 	"sync"
 
 	"github.com/ctxcond/ctxcond"
-	"github.com/ctxcond/ctxcond/internal/manualtest"
+	"github.com/ctxcond/ctxcond/internal/recipes"
 )
 
 // keyedWorkloads have waiters that each want their own key, stream or version. The baseline
@@ -33,7 +33,7 @@ func keyedWorkloads(shrink, microsecond int) (all []workload) {
 		all = append(all,
 			workload{fmt.Sprintf("Keys, %d waiters", waiters), "wait", false, []entry{
 				boarding("channel for each", func() board { return &channelBoard{texts: map[string]string{}} }),
-				boarding("Board", func() board { return manualtest.NewBoard() }),
+				boarding("Board", func() board { return recipes.NewBoard() }),
 				boarding("Monitor.WaitFor", func() board { return &monitorBoard{texts: map[string]string{}} }),
 			}},
 			flowing("Streams' windows", scarceStreams),

@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/ctxcond/ctxcond"
-	"github.com/ctxcond/ctxcond/internal/manualtest"
+	"github.com/ctxcond/ctxcond/internal/recipes"
 )
 
 // A versioned is a number that grows, and that watchers wait for.
@@ -17,7 +17,7 @@ type versioned interface {
 
 // A replicaVersion is the manual's recipe, which waits in a Monitor's WaitFor.
 type replicaVersion struct {
-	manualtest.Replica
+	recipes.Replica
 	published uint64
 }
 

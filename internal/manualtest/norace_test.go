@@ -1,5 +1,0 @@
-//go:build !race
-
-package manualtest
-
-const raceEnabled = false

@@ -1,0 +1,145 @@
+package recipes
+
+import (
+	"context"
+	"errors"
+	"os"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/ctxcond/ctxcond"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+func TestEitherContextEndsTheWaitWithItsOwnCause(t *testing.T) {
+	errRequest, errOther := errors.New("request"), errors.New("other")
+	for _, test := range []struct {
+		request, other, ready time.Duration
+		want                  error
+	}{
+		{1, 2, 3, errRequest}, {2, 1, 3, errOther}, {2, 3, 1, nil}, {0, 2, 3, errRequest}, {2, 0, 3, errOther},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			request, cancelRequest := context.WithTimeoutCause(t.Context(), test.request, errRequest)
+			defer cancelRequest()
+			other, cancelOther := context.WithTimeoutCause(t.Context(), test.other, errOther)
+			defer cancelOther()
+			c, start := ctxcond.NewCond(new(sync.Mutex)), time.Now()
+			defer time.AfterFunc(test.ready, c.Broadcast).Stop()
+			c.L.Lock()
+			defer c.L.Unlock()
+			assert.Equal(t, test.want, waitForEither(request, other, c, func() bool { return time.Since(start) >= test.ready }))
+			assert.Equal(t, min(test.request, test.other, test.ready), time.Since(start))
+		})
+	}
+}
+
+func TestTicketLoopHoldsLAtEachCheckAndLeavesNoStaleTicket(t *testing.T) {
+	for _, want := range []error{nil, assert.AnError} {
+		synctest.Test(t, func(t *testing.T) {
+			var mu sync.Mutex
+			c, ready, failed := ctxcond.NewCond(&mu), false, make(chan error, 1)
+			time.AfterFunc(10*time.Second+1, func() {
+				mu.Lock()
+				defer mu.Unlock()
+				assert.Equal(t, 1, c.Waiters())
+				if ready = want == nil; ready {
+					c.Signal()
+				} else {
+					failed <- want
+				}
+			})
+			start := time.Now()
+			mu.Lock()
+			assert.Equal(t, want, waitOrFail(c, func() bool {
+				assert.False(t, mu.TryLock())
+				return ready
+			}, time.Tick(time.Second), failed))
+			assert.False(t, mu.TryLock())
+			assert.Equal(t, 10*time.Second+1, time.Since(start))
+			assert.Zero(t, c.Waiters())
+		})
+	}
+}
+
+func TestTicketLoopEndsWhenFailedIsClosed(t *testing.T) {
+	failed, checks := make(chan error), 0
+	close(failed)
+	assert.Equal(t, errFailed, waitOrFail(ctxcond.NewCond(onUnlock(nothing)), func() bool {
+		checks++
+		return checks > 100 // ends a spin
+	}, nil, failed))
+	assert.Equal(t, 1, checks)
+}
+
+func nothing() {}
+
+func TestTicketLoopThatFailsAsItIsSignalledUsesTheSignalOrPassesItOn(t *testing.T) {
+	for range 50 { // a select with two ready cases picks at random
+		c, failed := ctxcond.NewCond(nil), make(chan error, 1)
+		var next *ctxcond.Ticket
+		c.L = onUnlock(func() {
+			next = c.NewTicket()
+			c.Signal()
+			failed <- assert.AnError
+		})
+		err := waitOrFail(c, func() bool { return next != nil }, nil, failed)
+		require.Equal(t, err != nil, len(next.C) == 1)
+	}
+}
+
+// onUnlock is a Locker that only calls itself on Unlock.
+type onUnlock func()
+
+func (onUnlock) Lock()     {}
+func (f onUnlock) Unlock() { f() }
+
+func TestDeadlineCanBeSetMovedOrClearedUnderBlockedReaders(t *testing.T) {
+	const none, dataAt = -1, 60
+	for name, test := range map[string]struct {
+		first, then, want time.Duration // the deadline is changed at 10
+	}{
+		"set":          {none, 20, 20},
+		"moved later":  {20, 30, 30},
+		"moved sooner": {30, 20, 20},
+		"moved past":   {30, 5, 10},
+		"cleared":      {20, none, dataAt},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			p, start := new(pipe), time.Now()
+			p.changed = ctxcond.NewCond(&p.mu)
+			set := func(d time.Duration) {
+				if d == none {
+					p.SetReadDeadline(time.Time{})
+				} else {
+					p.SetReadDeadline(start.Add(d))
+				}
+			}
+			read := func(at time.Duration) {
+				n, err := p.Read(make([]byte, 1))
+				assert.Equal(t, at, time.Since(start), name)
+				if test.want == dataAt {
+					assert.NoError(t, err, name)
+					assert.Equal(t, 1, n, name)
+				} else {
+					assert.ErrorIs(t, err, os.ErrDeadlineExceeded, name)
+				}
+			}
+			set(test.first)
+			for range 2 {
+				go read(test.want)
+			}
+			time.Sleep(10 * time.Nanosecond)
+			set(test.then)
+			time.Sleep(dataAt*time.Nanosecond - time.Since(start))
+			p.mu.Lock()
+			p.buffer.WriteString("abc")
+			p.changed.Broadcast()
+			p.mu.Unlock()
+			read(dataAt) // a deadline that has passed wins over data
+		})
+	}
+}

@@ -1,0 +1,50 @@
+package recipes
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/ctxcond/ctxcond"
+)
+
+type Value struct {
+	mu      sync.Mutex
+	changed *ctxcond.Cond
+	version string
+	text    string
+}
+
+func NewValue() *Value {
+	v := new(Value)
+	v.changed = ctxcond.NewCond(&v.mu)
+	return v
+}
+
+func (v *Value) Set(text string) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.version, v.text = rand.Text(), text // crypto/rand: a counter would repeat after a restart
+	v.changed.Broadcast()
+}
+
+func (v *Value) Next(ctx context.Context, seen string) (version, text string, err error) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	err = v.changed.WaitFor(ctx, func() bool { return v.version != seen })
+	return v.version, v.text, err
+}
+
+func (v *Value) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	ctx, cancel := context.WithTimeout(r.Context(), 30*time.Second)
+	defer cancel()
+	version, text, err := v.Next(ctx, r.URL.Query().Get("seen"))
+	if err != nil { // timed out, or the client left
+		w.WriteHeader(http.StatusNoContent)
+		return
+	}
+	fmt.Fprintln(w, version, text)
+}

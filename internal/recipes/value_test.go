@@ -1,0 +1,63 @@
+package recipes
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+)
+
+func TestBothValuesAnswerALongLineAtTheChange(t *testing.T) {
+	for _, v := range []interface {
+		Set(string)
+		Next(context.Context, string) (string, string, error)
+	}{NewValue(), new(MonitorValue)} {
+		synctest.Test(t, func(t *testing.T) {
+			v.Set("old")
+			seen, _, _ := v.Next(t.Context(), "")
+			change := time.Now().Add(time.Second / 2)
+			time.AfterFunc(time.Until(change), func() { v.Set("new") })
+			burstWithTimeouts(t, func(ctx context.Context, _ int) error {
+				_, text, err := v.Next(ctx, seen)
+				assert.Equal(t, err == nil, text == "new" && time.Now().Equal(change))
+				return err
+			})
+		})
+	}
+}
+
+func TestValueAnswersEachChangeOr204AndSurvivesARestart(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		v, seen, start := NewValue(), "", time.Now()
+		poll := func() string {
+			response := httptest.NewRecorder()
+			v.ServeHTTP(response, httptest.NewRequest(http.MethodGet, "/?seen="+seen, nil))
+			version, text, answered := strings.Cut(response.Body.String(), " ")
+			if answered {
+				seen = version
+			}
+			return fmt.Sprint(time.Since(start), " ", response.Code, " ", text)
+		}
+		time.AfterFunc(45*time.Second, func() { v.Set("first") })
+		assert.Equal(t, "30s 204 ", poll())
+		assert.Equal(t, "45s 200 first\n", poll())
+		assert.Equal(t, "1m15s 204 ", poll())
+
+		v = NewValue()
+		v.Set("restarted")
+		assert.Equal(t, "1m15s 200 restarted\n", poll())
+	})
+}
+
+func TestValueThatPanicsUnderItsLockReleasesIt(t *testing.T) {
+	v := NewValue()
+	v.changed.L = nil // makes WaitFor panic, as a faulty condition would
+	assert.Panics(t, func() { v.ServeHTTP(httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/", nil)) })
+	assert.True(t, v.mu.TryLock())
+}
