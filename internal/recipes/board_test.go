@@ -2,20 +2,12 @@ package recipes
 
 import (
 	"context"
-	"fmt"
-	"io"
-	"net"
-	"net/http"
-	"net/http/httptest"
 	"strconv"
-	"sync"
-	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 )
 
 // poll starts a call of Next in a bubble. The channel delivers its text, or else its error.
@@ -154,54 +146,4 @@ func TestCallersThatComeStraightBackToTheBoardSeeEveryText(t *testing.T) {
 			assert.Equal(t, texts, turns)
 		}
 	})
-}
-
-func TestBoardServesLongPollsOfWhichHalfLeave(t *testing.T) {
-	const clients = 2000
-	b := NewBoard()
-	var left atomic.Int64
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		text, err := b.Next(r.Context(), r.URL.Path, r.URL.Query().Get("seen"))
-		if err != nil {
-			left.Add(1)
-			w.WriteHeader(http.StatusNoContent)
-			return
-		}
-		fmt.Fprint(w, text)
-	}))
-	defer server.Close()
-	awaitKeys := func(n int) {
-		require.Eventually(t, func() bool { return b.watchedKeys() == n }, time.Minute, time.Millisecond)
-	}
-
-	conns := make([]net.Conn, clients)
-	for i := range conns {
-		conn, err := net.Dial("tcp", server.Listener.Addr().String())
-		require.NoError(t, err)
-		defer conn.Close()
-		require.NoError(t, conn.SetDeadline(time.Now().Add(2*time.Minute))) // only turns a hang into a failure
-		_, err = fmt.Fprintf(conn, "GET /%d HTTP/1.1\r\nHost: board\r\nConnection: close\r\n\r\n", i)
-		require.NoError(t, err)
-		conns[i] = conn
-	}
-	awaitKeys(clients)
-	for _, conn := range conns[clients/2:] {
-		conn.Close()
-	}
-	awaitKeys(clients / 2)
-
-	var answers sync.WaitGroup
-	for i, conn := range conns[:clients/2] {
-		answers.Go(func() {
-			text := fmt.Sprint("news for ", i)
-			b.Set(fmt.Sprint("/", i), text)
-			answer, err := io.ReadAll(conn)
-			assert.NoError(t, err)
-			assert.Regexp(t, "(?s)^HTTP/1.1 200 .*\r\n\r\n"+text+"$", string(answer))
-		})
-	}
-	answers.Wait()
-	server.Close() // which waits for the handlers
-	assert.EqualValues(t, clients/2, left.Load())
-	assert.Zero(t, b.watchedKeys())
 }

@@ -71,7 +71,7 @@ func TestEveryInterleavingOfTheManualsAdviceStrandsNobody(t *testing.T) {
 	b := bounds{waiters: 3, changes: 2, cancellations: 1}
 	if *long {
 		b = bounds{waiters: 4, changes: 3, cancellations: 1}
-	} else if raceEnabled {
+	} else if raceEnabled || testing.Short() {
 		b.waiters = 2
 	}
 	for name, p := range advice {
@@ -151,7 +151,7 @@ func (u *unmerged) State() string { return u.path }
 // not be those that there are.
 func TestMergingStatesLosesNoSchedule(t *testing.T) {
 	b := bounds{waiters: 2, changes: 1, cancellations: 1}
-	if raceEnabled {
+	if raceEnabled || testing.Short() {
 		t.Skip("slow, and runs nothing that the exploration does not")
 	}
 	for name, p := range advice {

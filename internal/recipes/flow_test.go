@@ -2,9 +2,10 @@ package recipes
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"math"
 	"math/rand/v2"
-	"os"
 	"slices"
 	"sync/atomic"
 	"testing"
@@ -95,7 +96,7 @@ func TestStreamsShareAScarceWindowHoweverManyCallersEachHas(t *testing.T) {
 			return takeOneFrom(all[min(caller, streams-1)])(ctx)
 		})
 		assert.Zero(t, slices.Max(served.failures))
-		assert.Greater(t, slices.Min(served.turns[:streams-1]), 2000/streams/3, "against a third of a stream's share")
+		assert.GreaterOrEqual(t, slices.Min(served.turns[:streams-1]), 2000/streams-1, "against a stream's share")
 	})
 }
 
@@ -130,104 +131,137 @@ func TestNoWindowIsLostOrOverspentInALongLineWithTimeouts(t *testing.T) {
 	})
 }
 
-// The windows of the streams that lack one are opened behind their backs, so any look at
-// such a window would end the wait for it, and be counted.
-func TestSleepersOnOtherStreamsAddNoCallOfACondition(t *testing.T) {
-	callsBeside := func(sleepers int) (calls int) {
-		synctest.Test(t, func(t *testing.T) {
-			c, guardCalls := NewConn(0), 0
-			c.hasWindow = c.mu.NewGuard(func() bool { guardCalls++; return c.window > 0 })
-			s := c.NewStream(0)
-			taken := s.start(t.Context(), 1)
-			s.Grow(1)
-			synctest.Wait()
-			var lacking []*Stream
-			for i := range sleepers {
-				c.NewStream(1).start(t.Context(), 1)
-				lacking = append(lacking, c.NewStream(0))
-				lacking[i].start(t.Context(), 1)
-				lacking[i].window = 1
-			}
-			guardCalls = 0
-			c.Grow(1)
-			assert.Equal(t, 1, <-taken)
-			s.Grow(1)
-			synctest.Wait()
-			calls = guardCalls
-			for _, other := range lacking {
-				calls += 1 - other.grown.Waiters()
-			}
-		})
-		return calls
-	}
-	assert.Equal(t, 4, callsBeside(1), "the Guard's: by two Grows, by the waiter, and by its Unlock")
-	assert.Equal(t, 4, callsBeside(2000))
+// A countingContext counts the calls of Err, which each claim that could succeed makes.
+type countingContext struct {
+	context.Context
+	calls *atomic.Int64
 }
 
-func TestWriterWhoseDeadlineMovesGetsItsShareOnlyInOneLongWait(t *testing.T) {
-	const streams, grants, extendAfter, limit = 200, 2000, 50, 51 * time.Millisecond
-	// Each way to write takes one unit, and passes to onMove what a move of its deadline does.
-	turnsOf := func(write func(ctx context.Context, s *Stream, onMove func(func())) error) (turns int) {
-		synctest.Test(t, func(t *testing.T) {
-			c := NewConn(0)
-			ctx, cancel := context.WithCancel(t.Context())
-			defer cancel()
-			for range streams - 1 {
-				go func() {
-					for take := takeOneFrom(c.NewStream(plenty)); take(ctx) == nil; {
-					}
-				}()
-			}
-			synctest.Wait()
-			move := nothing
-			go func() {
-				for s := c.NewStream(plenty); ctx.Err() == nil; {
-					if write(ctx, s, func(f func()) { move = f }) == nil {
-						turns++
-					}
-				}
-			}()
-			for grant := range grants {
-				if synctest.Wait(); grant%extendAfter == 0 {
-					move()
-				}
-				time.Sleep(time.Millisecond)
-				c.Grow(1)
-			}
-		})
-		return turns
-	}
-	assert.InDelta(t, grants/streams, turnsOf(func(ctx context.Context, s *Stream, onMove func(func())) error {
-		ctx, deadline, stop := withMovingDeadline(ctx, limit)
-		defer stop()
-		onMove(func() { deadline.Reset(limit) })
-		return takeOneFrom(s)(ctx)
-	}), 1)
-	assert.Zero(t, turnsOf(func(ctx context.Context, s *Stream, onMove func(func())) error {
-		ctx, cancel := context.WithTimeout(ctx, limit)
-		defer cancel()
-		onMove(cancel)
-		return takeOneFrom(s)(ctx)
-	}), "with a new wait for each deadline")
+func (c countingContext) Err() error {
+	c.calls.Add(1)
+	return c.Context.Err()
 }
 
-func TestMovingDeadlineCanBeMovedEitherWayOrCleared(t *testing.T) {
-	for want, change := range map[time.Duration]func(*time.Timer){
-		time.Minute:      func(*time.Timer) {},
-		11 * time.Second: func(deadline *time.Timer) { deadline.Reset(time.Second) },
-		70 * time.Second: func(deadline *time.Timer) { deadline.Reset(time.Minute) },
-		time.Hour:        func(deadline *time.Timer) { deadline.Stop() },
+// The windows of the streams that lack one are opened behind their backs, so that any call
+// of their claims would be counted.
+func TestGrowCallsNoClaimButThatOfTheCallerThatItServes(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var others atomic.Int64
+		c, counted := NewConn(1), countingContext{t.Context(), &others}
+		for range 1000 {
+			lacking := c.NewStream(0)
+			lacking.start(counted, 1)
+			lacking.window = 1
+		}
+		require.NoError(t, c.Grow(-1))
+		s := c.NewStream(0)
+		taken := s.start(t.Context(), 1)
+		for range 1000 {
+			c.NewStream(1).start(counted, 1)
+		}
+		others.Store(0)
+		require.NoError(t, s.Grow(1))
+		require.NoError(t, c.Grow(1))
+		assert.Equal(t, 1, <-taken)
+		assert.Zero(t, others.Load())
+	})
+}
+
+func TestGrowRefusesAnOverflowAndLeavesTheWindow(t *testing.T) {
+	for _, test := range []struct{ window, most, sign int }{
+		{1, math.MaxInt - 1, +1}, {math.MaxInt, 0, +1}, {-1, math.MinInt + 1, -1}, {math.MinInt, 0, -1},
 	} {
+		s := NewConn(test.window).NewStream(test.window)
+		for window, grow := range map[*int]func(int) error{&s.window: s.Grow, &s.conn.window: s.conn.Grow} {
+			tooMuch := test.most + test.sign
+			assert.EqualError(t, grow(tooMuch), fmt.Sprintf("a window of %d would overflow if it grew by %d", test.window, tooMuch))
+			assert.Equal(t, test.window, *window)
+			assert.NoError(t, grow(test.most))
+			assert.Equal(t, test.window+test.most, *window)
+		}
+	}
+}
+
+func TestWindowThatWasNotSentStallsTheConnectionUntilItIsGivenBack(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := NewConn(5)
+		unsent := <-c.NewStream(9).start(t.Context(), 9)
+		next := c.NewStream(9).start(t.Context(), 9)
+		assert.Empty(t, next)
+		require.NoError(t, c.Grow(unsent))
+		assert.Equal(t, 5, <-next)
+	})
+}
+
+// repeat makes one call after another until one fails. rate returns how many a second have succeeded.
+func repeat(ctx context.Context, call func(context.Context) error) (rate func() float64) {
+	var turns atomic.Int64
+	start := time.Now()
+	go func() {
+		for call(ctx) == nil {
+			turns.Add(1)
+		}
+	}()
+	return func() float64 { return float64(turns.Load()) / time.Since(start).Seconds() }
+}
+
+func TestStreamWhoseCallersTimeOutGetsItsShare(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := NewConn(0)
+		hasty, patient := c.NewStream(plenty), c.NewStream(plenty)
+		defer every(time.Millisecond, func() { c.Grow(1) })()
+		rate := repeat(t.Context(), takeOneFrom(patient))
+		served := arrive(t, time.Millisecond/2, 100*time.Millisecond, func(ctx context.Context, _ int) error { return takeOneFrom(hasty)(ctx) })
+		assert.InDelta(t, 500, served, 5)
+		assert.InDelta(t, 500, rate(), 5)
+	})
+}
+
+func TestStreamKeepsItsPlaceBetweenOneShortCallAndTheNext(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const streams = 200
+		c := NewConn(0)
+		var all []*Stream
+		for range streams {
+			all = append(all, c.NewStream(plenty))
+		}
+		defer every(time.Millisecond, func() { c.Grow(1) })()
+		served := comeStraightBack(streams, streams/4*time.Millisecond+time.Microsecond, func(ctx context.Context, caller int) error {
+			return takeOneFrom(all[caller])(ctx)
+		})
+		assert.GreaterOrEqual(t, slices.Min(served.turns), 1000/streams-1)
+	})
+}
+
+// The connection's window is the slots, and a stream's window is its tenant's limit.
+func TestBusyTenantWhoseRequestsTimeOutGetsItsShareOfTheSlots(t *testing.T) {
+	for _, limitEach := range []int{1, plenty} {
 		synctest.Test(t, func(t *testing.T) {
-			parent, cancel := context.WithTimeout(t.Context(), time.Hour)
-			defer cancel()
-			ctx, deadline, stop := withMovingDeadline(parent, time.Minute)
-			defer stop()
-			start := time.Now()
-			time.AfterFunc(10*time.Second, func() { change(deadline) })
-			assert.Error(t, takeOneFrom(NewConn(0).NewStream(1))(ctx))
-			assert.Equal(t, want, time.Since(start))
-			assert.Equal(t, want < time.Hour, context.Cause(ctx) == os.ErrDeadlineExceeded)
+			const tenants, limit = 20, 500 * time.Millisecond
+			c := NewConn(1)
+			var all []*Stream
+			for range tenants {
+				all = append(all, c.NewStream(limitEach))
+			}
+			do := func(ctx context.Context, tenant int) error {
+				err := takeOneFrom(all[tenant])(ctx)
+				if err == nil {
+					time.Sleep(time.Millisecond)
+					assert.NoError(t, errors.Join(all[tenant].Grow(1), c.Grow(1)))
+				}
+				return err
+			}
+			var others []func() float64
+			for tenant := 1; tenant < tenants; tenant++ {
+				others = append(others, repeat(t.Context(), func(ctx context.Context) error { return do(ctx, tenant) }))
+			}
+			served := arrive(t, 2*time.Millisecond, limit, func(ctx context.Context, _ int) error { return do(ctx, 0) })
+			assert.InDelta(t, 50, served, 2)
+			for _, rate := range others {
+				assert.InDelta(t, 50, rate(), 2)
+			}
+			c.CloseWithError(nil)
+			time.Sleep(time.Second) // the last job ends
 		})
 	}
 }

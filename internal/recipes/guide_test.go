@@ -12,6 +12,15 @@ import (
 	"github.com/stretchr/testify/assert"
 )
 
+func waitInALoop(ctx context.Context, c *ctxcond.Cond, ready func() bool) error {
+	for !ready() {
+		if err := c.WaitContext(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 func TestAtomicThatIsSetWithoutTheLockCanBeMissed(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var flag atomic.Bool

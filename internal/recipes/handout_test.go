@@ -57,11 +57,11 @@ var handouts = map[string]func() handout{
 	},
 	"a Stream's window": func() handout {
 		s := NewConn(plenty).NewStream(0)
-		return handout{&s.conn.mu, func(n int) { s.window += n; s.grown.Broadcast() }, takeOneFrom(s)}
+		return handout{&s.conn.mu, func(n int) { s.window += n; s.joinLine(); s.conn.serve() }, takeOneFrom(s)}
 	},
 	"a Conn's window": func() handout {
 		c := NewConn(0)
-		return handout{&c.mu, func(n int) { c.window += n }, func(ctx context.Context) error { return takeOneFrom(c.NewStream(1))(ctx) }}
+		return handout{&c.mu, func(n int) { c.window += n; c.serve() }, func(ctx context.Context) error { return takeOneFrom(c.NewStream(1))(ctx) }}
 	},
 	"stock": func() handout {
 		s := newStock()

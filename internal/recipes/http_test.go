@@ -2,6 +2,7 @@ package recipes
 
 import (
 	"context"
+	"io"
 	"net/http"
 	"sync"
 	"testing"
@@ -68,20 +69,19 @@ func TestTimeoutsReplyArrivesOnlyIfTheWriteDeadlineHasAMargin(t *testing.T) {
 	}
 }
 
-func TestDerivingFromAContextWithDoneButNoErrPanicsUnlessItsCancelIsDropped(t *testing.T) {
+func TestCodeThatChecksErrOrDerivesAContextIsNotSafeIfDoneClosesWithoutErr(t *testing.T) {
 	framework := explore.NewContext()
 	framework.CloseDone()
-	assert.PanicsWithValue(t, "context: internal error: missing cancel error", func() {
-		_, cancel := context.WithTimeout(framework, time.Hour)
-		cancel()
-	})
-	assert.NoError(t, context.Cause(framework))
+	assert.Equal(t, io.EOF, NewLimiter(1).Do(framework, func() error { return io.EOF }), "the job is run")
 
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(framework), 0)
+	q := NewDelayQueue()
+	q.Put("", time.Now().Add(time.Hour))
+	assert.PanicsWithValue(t, "context: internal error: missing cancel error", func() { _, _ = q.Take(framework) })
+
+	own, cancel := context.WithTimeout(context.WithoutCancel(framework), 0)
 	defer cancel()
-	c := ctxcond.NewCond(onUnlock(nothing))
-	assert.Equal(t, context.Canceled, c.WaitContext(framework))
-	assert.Equal(t, context.DeadlineExceeded, c.WaitContext(ctx))
+	_, err := q.Take(own)
+	assert.Equal(t, context.DeadlineExceeded, err)
 }
 
 // A forgetful context takes back its Done channel at shutdown, as fasthttp's does.

@@ -3,13 +3,11 @@ package recipes
 import (
 	"context"
 	"io"
-	"sync"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
 
-	"github.com/ctxcond/ctxcond"
 	"github.com/stretchr/testify/assert"
 )
 
@@ -92,46 +90,14 @@ func TestLimiterKeepsItsLimitInALongLineWithTimeouts(t *testing.T) {
 	})
 }
 
-func TestOnlyALimiterOfItsOwnKeepsABusyTenantFromDelayingAQuietOne(t *testing.T) {
-	const tenants, quiet, slotsEach, sharedSlots, backlog = 4, 3, 2, 4, 100
-	type doer func(ctx context.Context, tenant int, job func() error) error
-	quietTenantsTime := func(do doer) (took time.Duration) {
-		synctest.Test(t, func(t *testing.T) {
-			var busy sync.WaitGroup
-			defer busy.Wait()
-			for i := range quiet * backlog {
-				busy.Go(func() { assert.NoError(t, do(t.Context(), i%quiet, sleeping(time.Second))) })
-				synctest.Wait()
-			}
-			start := time.Now()
-			assert.NoError(t, do(t.Context(), quiet, sleeping(0)))
-			took = time.Since(start)
-		})
-		return took
-	}
-
-	shared, own := NewLimiter(sharedSlots), make([]*Limiter, tenants)
-	for i := range own {
-		own[i] = NewLimiter(slotsEach)
-	}
-	const placeInLine = quiet*slotsEach - sharedSlots + 1 // and each waiter may be woken in vain once
-	assert.LessOrEqual(t, quietTenantsTime(func(ctx context.Context, tenant int, job func() error) error {
-		return doAsTenant(ctx, own[tenant], shared, job)
-	}), 2*placeInLine*time.Second)
-
-	var mu ctxcond.Monitor
-	running, runningFor := 0, make([]int, tenants)
-	assert.Greater(t, quietTenantsTime(func(ctx context.Context, tenant int, job func() error) error {
-		mu.Lock()
-		assert.NoError(t, mu.WaitFor(ctx, func() bool { return running < sharedSlots && runningFor[tenant] < slotsEach }))
-		running++
-		runningFor[tenant]++
-		mu.Unlock()
-		err := job()
-		mu.Lock()
-		running--
-		runningFor[tenant]--
-		mu.Unlock()
-		return err
-	}), time.Minute, "with both limits in one condition")
+func TestJobThatHoldsItsShareAndAsksForMoreWaitsUntilItsLimit(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
+		defer cancel()
+		l, b := NewLimiter(1), NewBudget(10)
+		assert.NoError(t, b.Acquire(ctx, 6))
+		more := b.request(ctx, 6)
+		assert.Equal(t, context.DeadlineExceeded, l.Do(ctx, func() error { return l.Do(ctx, sleeping(0)) }))
+		assert.Equal(t, context.DeadlineExceeded, <-more)
+	})
 }

@@ -181,3 +181,22 @@ func TestConditionThatCallsGoexitInADeferredUnlockErasesAPanic(t *testing.T) {
 		assert.False(t, <-recovered)
 	})
 }
+
+func TestUnlockCallsEveryGuardThatHasAWaiter(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var mu ctxcond.Monitor
+		calls := 0
+		for range 100 {
+			guard := mu.NewGuard(func() bool { calls++; return false })
+			inBackground(func() error {
+				mu.Lock()
+				defer mu.Unlock()
+				return guard.Wait(t.Context())
+			})
+		}
+		mu.Lock()
+		calls = 0
+		mu.Unlock()
+		assert.Equal(t, 100, calls)
+	})
+}

@@ -6,8 +6,20 @@ import (
 	"time"
 )
 
-func withMovingDeadline(parent context.Context, limit time.Duration) (ctx context.Context, deadline *time.Timer, stop func()) {
+func withMovingDeadline(parent context.Context) (ctx context.Context, set func(time.Time), stop func()) {
 	ctx, cancel := context.WithCancelCause(parent)
-	deadline = time.AfterFunc(limit, func() { cancel(os.ErrDeadlineExceeded) })
-	return ctx, deadline, func() { deadline.Stop(); cancel(nil) }
+	expire := func() { cancel(os.ErrDeadlineExceeded) }
+	timer := time.AfterFunc(time.Hour, expire)
+	timer.Stop() // there is no deadline yet
+	set = func(deadline time.Time) {
+		switch left := time.Until(deadline); {
+		case deadline.IsZero() || ctx.Err() != nil:
+			timer.Stop()
+		case left <= 0:
+			expire() // now: a timer would fire only after set had returned
+		default:
+			timer.Reset(left)
+		}
+	}
+	return ctx, set, func() { cancel(nil); timer.Stop() }
 }

@@ -18,9 +18,9 @@ import (
 // plenty is more than any test takes.
 const plenty = 1 << 30
 
-// longLine is thousands of callers, or fewer under the race detector, which is slow.
+// longLine is thousands of callers, or fewer with -short or under the race detector, which is slow.
 func longLine() int {
-	if raceEnabled {
+	if raceEnabled || testing.Short() {
 		return 1000
 	}
 	return 10_000
@@ -79,6 +79,31 @@ func burstWithTimeouts(t *testing.T, call func(ctx context.Context, caller int) 
 	served = len(slices.DeleteFunc(results, func(err error) bool { return err != nil }))
 	assert.InDelta(t, 0.5, float64(served)/float64(longLine()), 0.4, "the share that was served")
 	return served
+}
+
+// arrive starts a call at each interval, whatever has become of the earlier ones, with a time
+// limit on each. Once the line has had time to fill, it counts the calls that succeed in one
+// second. It checks that a call which fails is not late.
+func arrive(t *testing.T, interval, limit time.Duration, call func(ctx context.Context, caller int) error) int {
+	var callers sync.WaitGroup
+	var served atomic.Int64
+	filled := time.Now().Add(2 * limit)
+	end := filled.Add(time.Second)
+	for caller := 0; time.Now().Before(end); caller++ {
+		callers.Go(func() {
+			deadline := time.Now().Add(limit)
+			ctx, cancel := context.WithDeadline(context.Background(), deadline)
+			defer cancel()
+			if call(ctx, caller) != nil {
+				assert.False(t, time.Now().After(deadline), "it failed late")
+			} else if now := time.Now(); now.After(filled) && !now.After(end) {
+				served.Add(1)
+			}
+		})
+		time.Sleep(interval)
+	}
+	callers.Wait()
+	return int(served.Load())
 }
 
 func together(n int, body func(i int)) {

@@ -34,11 +34,16 @@ func (v *Value) Set(text string) {
 func (v *Value) Next(ctx context.Context, seen string) (version, text string, err error) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	err = v.changed.WaitFor(ctx, func() bool { return v.version != seen })
-	return v.version, v.text, err
+	for v.version == seen {
+		if err := v.changed.WaitContext(ctx); err != nil { // was v.changed.Wait()
+			return "", "", err
+		}
+	}
+	return v.version, v.text, nil
 }
 
 func (v *Value) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	w.Header().Set("Cache-Control", "no-store")
 	ctx, cancel := context.WithTimeout(r.Context(), 30*time.Second)
 	defer cancel()
 	version, text, err := v.Next(ctx, r.URL.Query().Get("seen"))

@@ -38,6 +38,7 @@ func TestValueAnswersEachChangeOr204AndSurvivesARestart(t *testing.T) {
 		poll := func() string {
 			response := httptest.NewRecorder()
 			v.ServeHTTP(response, httptest.NewRequest(http.MethodGet, "/?seen="+seen, nil))
+			assert.Equal(t, "no-store", response.Header().Get("Cache-Control"))
 			version, text, answered := strings.Cut(response.Body.String(), " ")
 			if answered {
 				seen = version
@@ -57,7 +58,18 @@ func TestValueAnswersEachChangeOr204AndSurvivesARestart(t *testing.T) {
 
 func TestValueThatPanicsUnderItsLockReleasesIt(t *testing.T) {
 	v := NewValue()
-	v.changed.L = nil // makes WaitFor panic, as a faulty condition would
+	v.changed.L = nil // makes the wait panic
 	assert.Panics(t, func() { v.ServeHTTP(httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/", nil)) })
 	assert.True(t, v.mu.TryLock())
+}
+
+func TestNextWithinReturnsAtTheChangeOrAtItsLimit(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		v, start := NewValue(), time.Now()
+		time.AfterFunc(90*time.Second, func() { v.Set("new") })
+		for _, want := range []string{"1m0s false ", "1m30s true new"} {
+			_, text, ok := v.NextWithin(time.Minute, "")
+			assert.Equal(t, want, fmt.Sprint(time.Since(start), " ", ok, " ", text))
+		}
+	})
 }
