@@ -6,7 +6,7 @@ package ctxcond
 // The notifier usually holds L, and a waiter that wakes while it is still sending
 // only blocks on L. So a large batch is relayed: the notifier wakes one waiter,
 // which wakes the rest before it takes L itself. The price is that the rest wait until
-// that waiter is scheduled, which shows when every processor is busy.
+// that waiter is scheduled.
 
 // minRelay is the smallest batch that is relayed. On two cores a relay took about a
 // fifth off a barrier of 400 waiters, and a tenth or less off smaller ones.

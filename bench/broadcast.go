@@ -4,7 +4,6 @@ import (
 	"context"
 	"runtime"
 	"sync"
-	"sync/atomic"
 	"time"
 )
 
@@ -41,7 +40,6 @@ func barrier(who contender, rounds int) (s sample) {
 // then wait again.
 type fanOut struct {
 	waiters, spins int
-	busySpins      int  // if not 0, other goroutines keep working this long and yielding
 	collect        bool // collect garbage before each Broadcast, as a long wait would see
 }
 
@@ -64,9 +62,6 @@ func (f fanOut) run(who contender, rounds int) (s sample) {
 			working.Done()
 		}
 	})()
-	if f.busySpins > 0 {
-		defer keepBusy(f.busySpins)()
-	}
 	var elapsed time.Duration
 	for round := range warmUpRounds + rounds {
 		if round == warmUpRounds {
@@ -89,19 +84,4 @@ func (f fanOut) run(who contender, rounds int) (s sample) {
 	s.stop(rounds * f.waiters)
 	s.elapsed = elapsed
 	return s
-}
-
-// keepBusy gives each processor four goroutines that are always ready to run.
-func keepBusy(spins int) (stop func()) {
-	var stopped atomic.Bool
-	wait := spawn(4*runtime.GOMAXPROCS(0), func(context.Context, int) {
-		for !stopped.Load() {
-			spin(spins)
-			runtime.Gosched()
-		}
-	})
-	return func() {
-		stopped.Store(true)
-		wait()
-	}
 }

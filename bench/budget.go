@@ -3,9 +3,7 @@ package main
 import (
 	"context"
 	"runtime"
-	"sync"
 
-	"github.com/ctxcond/ctxcond"
 	"github.com/ctxcond/ctxcond/internal/recipes"
 	"golang.org/x/sync/semaphore"
 )
@@ -57,36 +55,3 @@ func newMonitorBudget() budget {
 
 func (b monitorBudget) acquire(ctx context.Context, units int) { _ = b.Acquire(ctx, units) }
 func (b monitorBudget) release(units int)                      { b.Release(units) }
-
-// A claimBudget serves claims until nothing is left or none fits.
-type claimBudget struct {
-	mu       sync.Mutex
-	released *ctxcond.Cond
-	free     int
-}
-
-func newClaimBudget() budget {
-	b := new(claimBudget)
-	b.released = ctxcond.NewCond(&b.mu)
-	return b
-}
-
-func (b *claimBudget) acquire(ctx context.Context, units int) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	_ = b.released.WaitClaim(ctx, func() bool {
-		if b.free < units {
-			return false
-		}
-		b.free -= units
-		return true
-	})
-}
-
-func (b *claimBudget) release(units int) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	b.free += units
-	for b.free >= 1 && b.released.SignalReady() {
-	}
-}

@@ -14,30 +14,6 @@ import (
 	"github.com/ctxcond/ctxcond"
 )
 
-// A mix is an overload on processors that other goroutines keep busy. Each of those
-// computes for 200 µs and then rests.
-type mix struct {
-	name string
-	demand
-	watchers int // each waits for every release
-	others   int
-	rest     time.Duration
-}
-
-func mixes(microsecond int) []mix {
-	hasty, computing := demand{patience: 5 * time.Millisecond}, demand{plainDemand.patience, 50 * microsecond}
-	return []mix{
-		{"no watcher", plainDemand, 0, 16, time.Millisecond},
-		{"1 watcher", plainDemand, 1, 16, time.Millisecond},
-		{"100 watchers", plainDemand, 100, 16, time.Millisecond},
-		{"1000 watchers", plainDemand, 1000, 16, time.Millisecond},
-		{"1 watcher, waits of 5 ms", hasty, 1, 16, time.Millisecond},
-		{"1 watcher, jobs compute", computing, 1, 16, time.Millisecond},
-		{"1 watcher, jobs compute, 64 others", computing, 1, 64, time.Millisecond},
-		{"1 watcher, 4 others never rest", plainDemand, 1, 4, 0},
-	}
-}
-
 // A watchedPool is a pool that logs its releases, for watchers to wait on.
 type watchedPool struct {
 	slots
@@ -112,10 +88,12 @@ type busyRound struct {
 	lateness []float64 // milliseconds from a watcher's condition coming true to its return
 }
 
-func (m mix) run(pool watchedPool, spins int, length time.Duration) busyRound {
+// runBusy overloads pool while each watcher waits for every release, and 16 other goroutines
+// each spin and then sleep for a millisecond, in turn.
+func runBusy(pool watchedPool, watchers, spins int, length time.Duration) busyRound {
 	var lateness timings
 	over, end := context.WithCancel(context.Background())
-	watching := spawn(m.watchers, func(context.Context, int) {
+	watching := spawn(watchers, func(context.Context, int) {
 		ctx, cancel := context.WithCancel(over)
 		defer cancel()
 		var late []float64
@@ -127,13 +105,13 @@ func (m mix) run(pool watchedPool, spins int, length time.Duration) busyRound {
 		lateness.add(late...)
 	})
 	var stopped atomic.Bool
-	computing := spawn(m.others, func(context.Context, int) {
+	computing := spawn(16, func(context.Context, int) {
 		for !stopped.Load() {
 			spin(spins)
-			time.Sleep(m.rest)
+			time.Sleep(time.Millisecond)
 		}
 	})
-	o := m.overload(pool.slots, length)
+	o := overloadOf(pool.slots, length)
 	stopped.Store(true)
 	end()
 	computing()
@@ -142,28 +120,26 @@ func (m mix) run(pool watchedPool, spins int, length time.Duration) busyRound {
 }
 
 // busyRounds is the most rounds that the reports on busy processors take, as each is long.
-const busyRounds = 7
+const busyRounds = 15
 
-// reportBusyCores prints how a limiter fares in each mix, beside a buffered channel that
-// nobody watches.
+// reportBusyCores prints how limiters fare with more and more watchers, beside a buffered
+// channel that nobody watches.
 func reportBusyCores(shrink, rounds int) error {
-	microsecond, length := spinsIn(time.Microsecond), time.Second/time.Duration(shrink)
+	spins, length := spinsIn(200*time.Microsecond), time.Second/time.Duration(shrink)
 	table := newBusyTable("Busy cores")
-	for _, m := range mixes(microsecond) {
-		playing := func(name string, m mix, newPool func() watchedPool) busyEntry {
-			return busyEntry{name, func() busyRound { return m.run(newPool(), 200*microsecond, length) }}
+	for _, watchers := range []int{0, 1, 100} {
+		watched := func(name string, newPool func() watchedPool) busyEntry {
+			return busyEntry{name, func() busyRound { return runBusy(newPool(), watchers, spins, length) }}
 		}
-		unwatched := m
-		unwatched.watchers = 0
 		entries := []busyEntry{
-			playing(channelLender.name, unwatched, func() watchedPool { return watchedPool{slots: channelSlots()} }),
-			playing(guardLender.name, m, watchedGuard),
-			playing("WaitClaim", m, watchedClaims),
+			{channelLender.name, func() busyRound { return runBusy(watchedPool{slots: channelSlots()}, 0, spins, length) }},
+			watched(guardLender.name, watchedGuard),
+			watched("WaitClaim", watchedClaims),
 		}
-		if m.watchers > 0 {
-			entries = append(entries, playing("watched channel", m, watchedChannel))
+		if watchers > 0 {
+			entries = append(entries, watched("watched channel", watchedChannel))
 		}
-		fmt.Fprintf(table, "%s\t\t\t\t\t\t\t\t\t\n", m.name)
+		fmt.Fprintf(table, "watchers: %d\t\t\t\t\t\t\t\t\t\n", watchers)
 		compareBusy(table, min(rounds, busyRounds), entries)
 	}
 	return table.Flush()

@@ -4,6 +4,8 @@ import (
 	"bufio"
 	"context"
 	"errors"
+	"fmt"
+	"io"
 	"net"
 	"net/http"
 	"time"
@@ -37,7 +39,7 @@ func runBusyServer(pool slots, spins int, length time.Duration) (busyRound, erro
 	routes := http.NewServeMux()
 	routes.HandleFunc("/compute", func(http.ResponseWriter, *http.Request) { spin(spins) })
 	routes.HandleFunc("/limited", func(w http.ResponseWriter, r *http.Request) {
-		if err := round.turn(r.Context(), plainDemand, pool); err != nil {
+		if err := round.turn(r.Context(), pool); err != nil {
 			http.Error(w, err.Error(), http.StatusServiceUnavailable)
 		}
 	})
@@ -64,11 +66,11 @@ func runBusyServer(pool slots, spins int, length time.Duration) (busyRound, erro
 	end := time.Now().Add(length)
 	computing := spawn(computeClients, func(_ context.Context, i int) {
 		for i += overloadCallers; failures[i] == nil && time.Now().Before(end); {
-			_, failures[i] = clients[i].ask("GET", "/compute", "")
+			_, failures[i] = clients[i].get("/compute")
 		}
 	})
 	round.run(length, func(_ context.Context, i int) error {
-		refusal, err := clients[i].ask("GET", "/limited", "")
+		refusal, err := clients[i].get("/limited")
 		if err != nil {
 			failures[i] = err
 		} else if refusal != "" {
@@ -78,4 +80,24 @@ func runBusyServer(pool slots, spins int, length time.Duration) (busyRound, erro
 	})
 	computing()
 	return round, errors.Join(failures...)
+}
+
+// A connection is an HTTP/1 client with no goroutines of its own.
+type connection struct {
+	io.Writer
+	answers *bufio.Reader
+}
+
+// get returns the body of the answer.
+func (c connection) get(path string) (string, error) {
+	if _, err := fmt.Fprintf(c, "GET %s HTTP/1.1\r\nHost: bench\r\n\r\n", path); err != nil {
+		return "", err
+	}
+	response, err := http.ReadResponse(c.answers, nil)
+	if err != nil {
+		return "", err
+	}
+	defer response.Body.Close()
+	body, err := io.ReadAll(response.Body)
+	return string(body), err
 }

@@ -18,21 +18,21 @@ var (
 )
 
 type flowStream interface {
-	Grow(n int)
+	Grow(n int) error
 	Take(ctx context.Context, most int) (int, error)
 }
 
 // onFlow gives each waiter a stream of its own.
-func onFlow[S flowStream](waiters int, scarce scarcity, growConn func(int), newStream func(window int) S) keyed {
+func onFlow[S flowStream](waiters int, scarce scarcity, growConn func(int) error, newStream func(window int) S) keyed {
 	streams := make([]S, waiters)
 	for i := range streams {
 		streams[i] = newStream(scarce.stream)
 	}
 	return keyed{func(waiter, _ int) {
 		if scarce == scarceConn {
-			growConn(1)
+			_ = growConn(1)
 		} else {
-			streams[waiter].Grow(1)
+			_ = streams[waiter].Grow(1)
 		}
 	}, func(ctx context.Context, waiter, _ int) { _, _ = streams[waiter].Take(ctx, 1) }}
 }
@@ -65,11 +65,12 @@ type channelStream struct {
 	wake   chan struct{}
 }
 
-func (c *channelConn) grow(n int) {
+func (c *channelConn) grow(n int) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.window += n
 	c.wakeNext()
+	return nil
 }
 
 func (c *channelConn) wakeNext() {
@@ -87,11 +88,12 @@ func (s *channelStream) notify() {
 	}
 }
 
-func (s *channelStream) Grow(n int) {
+func (s *channelStream) Grow(n int) error {
 	s.conn.mu.Lock()
 	defer s.conn.mu.Unlock()
 	s.window += n
 	s.notify()
+	return nil
 }
 
 func (s *channelStream) Take(ctx context.Context, most int) (int, error) {

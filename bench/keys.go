@@ -40,9 +40,7 @@ func keyedWorkloads(shrink, microsecond int) (all []workload) {
 			flowing("Connection's window", scarceConn),
 			workload{fmt.Sprintf("Versions, %d waiters", waiters), "wait", false, []entry{
 				versioning("channel for each", func() versioned { return new(channelVersion) }),
-				versioning("Cond for each", func() versioned { return &condVersion{watches: map[int]*condWatch{}} }),
 				versioning("Replica", func() versioned { return new(replicaVersion) }),
-				versioning("BroadcastReady", func() versioned { return newReadyVersion() }),
 			}})
 	}
 	return all

@@ -20,7 +20,6 @@ var reports = []struct {
 	{"Busy cores", reportBusyCores},
 	{"Busy server", reportBusyServer},
 	{"Bursts", reportBursts},
-	{"Long poll", reportLongPoll},
 }
 
 func main() {
@@ -29,13 +28,7 @@ func main() {
 	only := flag.String("run", "", "run only the workloads that match this `regexp`")
 	chart := flag.String("chart", "", "write an SVG chart to this `file`")
 	flag.Parse()
-	var err error
-	if burst := os.Getenv(burstVariable); burst != "" {
-		err = runBurst(burst)
-	} else {
-		err = run(*rounds, *quick, *only, *chart)
-	}
-	if err != nil {
+	if err := run(*rounds, *quick, *only, *chart); err != nil {
 		fmt.Fprintln(os.Stderr, "bench:", err)
 		os.Exit(1)
 	}

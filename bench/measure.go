@@ -2,10 +2,8 @@ package main
 
 import (
 	"fmt"
-	"os"
 	"runtime"
 	"slices"
-	"strings"
 	"time"
 )
 
@@ -50,14 +48,6 @@ func mallocs() uint64 {
 	var stats runtime.MemStats
 	runtime.ReadMemStats(&stats)
 	return stats.Mallocs
-}
-
-// peakKibibytes returns the most resident memory that a process has held. Only Linux tells.
-func peakKibibytes(pid int) (peak int, measured bool) {
-	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
-	_, rest, _ := strings.Cut(string(status), "VmHWM:")
-	_, err := fmt.Sscan(rest, &peak)
-	return peak, err == nil
 }
 
 // A result holds one entry's figures per operation, one for each round.

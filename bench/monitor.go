@@ -1,7 +1,9 @@
 package main
 
 import (
+	"context"
 	"fmt"
+	"runtime"
 	"sync"
 
 	"github.com/ctxcond/ctxcond"
@@ -25,18 +27,20 @@ func monitorWorkloads(shrink, microsecond int) []workload {
 		return workload{fmt.Sprintf("Monitor, queue %d+%d", producers, consumers), "item", false, entries}
 	}
 	watched := func(v versioned) sample { return watchAll(v, 10_000/shrink, 5, 2*microsecond) }
-	limiting := func(name string, callers, turns int) workload {
-		return workload{name, "turn", false,
-			lending(func(s slots) sample { return takeTurns(s, callers, turns, 2*microsecond) }, channelLender, guardLender)}
+	limiting := func(name string, callers, turns int) (w workload) {
+		w = workload{name: name, unit: "turn"}
+		for _, l := range []lender{channelLender, guardLender} {
+			w.entries = append(w.entries, entry{name: l.name, run: func() sample { return takeTurns(l.newSlots(), callers, turns, 2*microsecond) }})
+		}
+		return w
 	}
 	return []workload{
 		queueing(4, 4),
-		queueing(64, 64),
 		queueing(1, crowd),
 		{"Monitor, watchers", "wait", false, []entry{
 			{name: "atomic and channel", run: func() sample { return watched(newSnapshotVersion()) }},
-			{name: closeReplace.name, run: func() sample { return watched(newLoopVersion()) }},
 			{name: "WaitFor", run: func() sample { return watched(new(replicaVersion)) }},
+			{name: "a Cond's WaitContext", run: func() sample { return watched(newLoopVersion()) }},
 		}},
 		limiting("Monitor, limiter", 64, 300/shrink),
 		limiting("Monitor, burst", 20_000/shrink, 1),
@@ -46,6 +50,22 @@ func monitorWorkloads(shrink, microsecond int) []workload {
 			{name: "Monitor", run: func() sample { return lockAndUnlock(new(ctxcond.Monitor), 4_000_000/shrink) }},
 		}},
 	}
+}
+
+// takeTurns has callers that yield and work while they hold a slot, as a call that does
+// I/O would, and then come straight back.
+func takeTurns(pool slots, callers, turns, spins int) (s sample) {
+	s.start()
+	spawn(callers, func(ctx context.Context, _ int) {
+		for range turns {
+			_ = pool.acquire(ctx)
+			runtime.Gosched()
+			spin(spins)
+			pool.release()
+		}
+	})()
+	s.stop(callers * turns)
+	return s
 }
 
 func lockAndUnlock(l sync.Locker, pairs int) (s sample) {

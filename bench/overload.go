@@ -11,17 +11,12 @@ import (
 	"time"
 )
 
-// overloadCallers is how many compete for a pool's slots in an overload.
-const overloadCallers = 64
-
-// A demand is what each caller in an overload does: it waits for a slot, computes and then
-// sleeps for a millisecond in it, and comes straight back.
-type demand struct {
-	patience time.Duration // for each wait
-	spins    int
-}
-
-var plainDemand = demand{patience: 500 * time.Millisecond}
+// In an overload, each caller waits for one of a pool's slots, sleeps for a millisecond in it,
+// and comes straight back.
+const (
+	overloadCallers = 64
+	patience        = 500 * time.Millisecond // for each wait
+)
 
 // An overload is how the callers fared.
 type overload struct {
@@ -45,13 +40,12 @@ func (t *timings) add(millis ...float64) {
 func millisSince(start time.Time) float64 { return time.Since(start).Seconds() * 1000 }
 
 // turn makes one call.
-func (o *overload) turn(ctx context.Context, d demand, pool slots) error {
-	limited, cancel := context.WithTimeout(ctx, d.patience)
+func (o *overload) turn(ctx context.Context, pool slots) error {
+	limited, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	if err := pool.acquire(limited); err != nil {
 		return err
 	}
-	spin(d.spins)
 	time.Sleep(time.Millisecond)
 	start := time.Now()
 	pool.release()
@@ -76,9 +70,9 @@ func (o *overload) run(length time.Duration, call func(ctx context.Context, call
 	})()
 }
 
-func (d demand) overload(pool slots, length time.Duration) *overload {
+func overloadOf(pool slots, length time.Duration) *overload {
 	o := new(overload)
-	o.run(length, func(ctx context.Context, _ int) error { return o.turn(ctx, d, pool) })
+	o.run(length, func(ctx context.Context, _ int) error { return o.turn(ctx, pool) })
 	return o
 }
 
@@ -89,18 +83,12 @@ func (o *overload) jobs() (total float64) {
 	return total
 }
 
-func microsecondsFor(call func()) float64 {
-	start := time.Now()
-	call()
-	return float64(time.Since(start)) / float64(time.Microsecond)
-}
-
 // reportFairness prints the fewest and the most turns that a caller had in an overload.
 func reportFairness(shrink, _ int) error {
 	table := tabwriter.NewWriter(os.Stdout, 10, 0, 2, ' ', 0)
 	fmt.Fprintf(table, "\nFairness\tfewest turns\tmost turns\ttimeouts\n")
-	for _, l := range []lender{channelLender, guardLender, waitForLender, conditionLender} {
-		o := plainDemand.overload(l.newSlots(), 2*time.Second/time.Duration(shrink))
+	for _, l := range []lender{channelLender, guardLender, conditionLender} {
+		o := overloadOf(l.newSlots(), 2*time.Second/time.Duration(shrink))
 		fmt.Fprintf(table, "  %s\t%d\t%d\t%d\n", l.name, slices.Min(o.turns[:]), slices.Max(o.turns[:]), o.timeouts.Load())
 	}
 	return table.Flush()

@@ -5,7 +5,6 @@ import (
 	"sync"
 
 	"github.com/ctxcond/ctxcond"
-	"golang.org/x/sync/semaphore"
 )
 
 const poolSlots = 4
@@ -22,20 +21,10 @@ type lender struct {
 }
 
 var (
-	semaphoreLender = lender{"semaphore", semaphoreSlots}
-	claimLender     = lender{"WaitClaim", func() slots { return claimSlots(new(sync.Mutex), func() {}) }}
 	conditionLender = lender{"WaitFor and Signal", conditionSlots}
 	channelLender   = lender{"buffered channel", channelSlots}
 	guardLender     = lender{"Guard", func() slots { mu := new(ctxcond.Monitor); return guardSlots(mu, mu.Unlock) }}
-	waitForLender   = lender{"Monitor.WaitFor", waitForSlots}
 )
-
-func lending(run func(slots) sample, lenders ...lender) (entries []entry) {
-	for _, l := range lenders {
-		entries = append(entries, entry{name: l.name, run: func() sample { return run(l.newSlots()) }})
-	}
-	return entries
-}
 
 func channelSlots() slots {
 	taken := make(chan struct{}, poolSlots)
@@ -47,14 +36,6 @@ func channelSlots() slots {
 			return ctx.Err()
 		}
 	}, func() { <-taken }}
-}
-
-func waitForSlots() slots {
-	var mu ctxcond.Monitor
-	n := counter{mu: &mu}
-	return n.slots(func(ctx context.Context) error {
-		return n.takeAfter(mu.WaitFor(ctx, n.hasRoom))
-	}, func() {})
 }
 
 // guardSlots ends each release with unlock, which must unlock mu.
@@ -76,25 +57,10 @@ func guardSlots(mu *ctxcond.Monitor, unlock func()) slots {
 	}}
 }
 
-func semaphoreSlots() slots {
-	s := semaphore.NewWeighted(poolSlots)
-	return slots{func(ctx context.Context) error { return s.Acquire(ctx, 1) }, func() { s.Release(1) }}
-}
-
 // A counter is the state of a pool that is built on a lock.
 type counter struct {
 	mu   sync.Locker
 	free int
-}
-
-func (n *counter) hasRoom() bool { return n.free > 0 }
-
-// takeAfter takes a slot if the wait that returned err succeeded.
-func (n *counter) takeAfter(err error) error {
-	if err == nil {
-		n.free--
-	}
-	return err
 }
 
 // slots completes a pool from the two steps that are made with mu held.
@@ -113,23 +79,15 @@ func (n *counter) slots(take func(context.Context) error, notify func()) slots {
 	}}
 }
 
-func condSlots(who contender) slots {
-	var mu sync.Mutex
-	n, c := counter{mu: &mu}, who.newCond(&mu)
-	return n.slots(func(ctx context.Context) error {
-		for n.free == 0 {
-			c.wait(ctx)
-		}
-		n.free--
-		return nil
-	}, c.Signal)
-}
-
 func conditionSlots() slots {
 	n := counter{mu: new(sync.Mutex)}
 	c := ctxcond.NewCond(n.mu)
 	return n.slots(func(ctx context.Context) error {
-		return n.takeAfter(c.WaitFor(ctx, n.hasRoom))
+		err := c.WaitFor(ctx, func() bool { return n.free > 0 })
+		if err == nil {
+			n.free--
+		}
+		return err
 	}, c.Signal)
 }
 

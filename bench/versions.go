@@ -76,52 +76,16 @@ func (v *channelVersion) await(ctx context.Context, version int) {
 	}
 }
 
-// A condVersion has a Cond for each version that someone waits for, as a Board has for each key.
-type condVersion struct {
-	mu      sync.Mutex
-	version int
-	watches map[int]*condWatch
-}
-
-type condWatch struct {
-	reached ctxcond.Cond
-	callers int
-}
-
-func (v *condVersion) publish() {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	v.version++
-	if w := v.watches[v.version]; w != nil {
-		w.reached.Broadcast()
-	}
-}
-
-func (v *condVersion) await(ctx context.Context, version int) {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	w := v.watches[version]
-	if w == nil {
-		w = &condWatch{reached: ctxcond.Cond{L: &v.mu}}
-		v.watches[version] = w
-	}
-	w.callers++
-	_ = w.reached.WaitFor(ctx, func() bool { return v.version >= version })
-	if w.callers--; w.callers == 0 {
-		delete(v.watches, version)
-	}
-}
-
-// A loopVersion has a lock and one closed channel, which wakes every watcher for every version.
+// A loopVersion has one Cond, and wakes every watcher for every version.
 type loopVersion struct {
-	mu      sync.Mutex
-	changed channelCond
+	mu      sync.RWMutex
+	changed *ctxcond.Cond
 	version int
 }
 
 func newLoopVersion() *loopVersion {
 	v := new(loopVersion)
-	v.changed.mu = &v.mu
+	v.changed = ctxcond.NewCond(v.mu.RLocker())
 	return v
 }
 
@@ -133,36 +97,10 @@ func (v *loopVersion) publish() {
 }
 
 func (v *loopVersion) await(ctx context.Context, version int) {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	for v.version < version {
-		v.changed.wait(ctx)
+	v.mu.RLock()
+	defer v.mu.RUnlock()
+	for v.version < version && v.changed.WaitContext(ctx) == nil {
 	}
-}
-
-type readyVersion struct {
-	mu      sync.Mutex
-	changed *ctxcond.Cond
-	version int
-}
-
-func newReadyVersion() *readyVersion {
-	v := new(readyVersion)
-	v.changed = ctxcond.NewCond(&v.mu)
-	return v
-}
-
-func (v *readyVersion) publish() {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	v.version++
-	v.changed.BroadcastReady()
-}
-
-func (v *readyVersion) await(ctx context.Context, version int) {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	_ = v.changed.WaitFor(ctx, func() bool { return v.version >= version })
 }
 
 // watchAll has every watcher wait for every version. Each is published once all have worked

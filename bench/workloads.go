@@ -6,11 +6,10 @@ import (
 	"math/rand/v2"
 	"runtime"
 	"runtime/metrics"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
-
-	"github.com/ctxcond/ctxcond"
 )
 
 // crowd is the number of waiters in a workload that names none.
@@ -26,76 +25,31 @@ func workloads(shrink int) []workload {
 		}
 		return entries
 	}
-	cancelling := func(who contender, waiters int) entry {
-		return named(fmt.Sprintf("%s at %d", who.name, waiters), func() sample { return cancelAll(who, waiters) })
-	}
-	queueing := func(producers int) workload {
-		run := func(q gauge) sample { return traffic{producers, producers, 0, microsecond / 2}.pass(q, 64_000/shrink) }
-		return workload{fmt.Sprint("Queue with ", producers), "item", producers == 4, append(
-			each(soundSignals, func(c contender) sample { return run(newCondGauge(c)) }),
-			named(channelLender.name, func() sample { return run(make(bufferGauge, queueCapacity)) }))}
-	}
+	queueing := func(q gauge) sample { return traffic{4, 4, 0, microsecond / 2}.pass(q, 64_000/shrink) }
 	broadcasting := func(state string, f fanOut) workload {
 		f.spins = 2 * microsecond
 		rounds := max(1, min(40, 30_000/f.waiters)/shrink)
-		return workload{fmt.Sprintf("Broadcast to %d, %s", f.waiters, state), "waiter", state == "idle" && (f.waiters == 100 || f.waiters == 10_000),
+		return workload{fmt.Sprintf("Broadcast to %d, %s", f.waiters, state), "waiter", state == "idle",
 			each([]contender{baseline, plainWait, contextWait, directWait, directContextWait}, func(c contender) sample { return f.run(c, rounds) })}
 	}
-	budgeting := func(claims int) workload {
-		return workload{fmt.Sprintf("Budget, %d waiters", claims), "waiter", false, []entry{
-			named("semaphore", func() sample { return serveLine(newSemaphoreBudget(), claims/shrink) }),
-			named("Monitor", func() sample { return serveLine(newMonitorBudget(), claims/shrink) }),
-			named("WaitClaim", func() sample { return serveLine(newClaimBudget(), claims/shrink) }),
-		}}
-	}
-	turns, idleCalls, loans := 100_000/shrink, 10_000_000/shrink, 64_000/shrink
+	turns := 100_000 / shrink
 
-	all := []workload{
-		queueing(4),
-		queueing(64),
+	return slices.Concat([]workload{
+		{"Queue with 4", "item", true, append(each(soundSignals, func(c contender) sample { return queueing(newCondGauge(c)) }),
+			named(channelLender.name, func() sample { return queueing(make(bufferGauge, queueCapacity)) }))},
 		{"Hand-off", "wait", true, append(each(contenders, func(c contender) sample { return handOff(c, turns) }),
 			named("bare channel", func() sample { return channelHandOff(turns, false) }),
 			named("bare select", func() sample { return channelHandOff(turns, true) }))},
 		{"Barrier", "waiter", true, each(contenders, func(c contender) sample { return barrier(c, 100/shrink) })},
-		{"Fan-out", "waiter", false, each(contenders, func(c contender) sample {
-			return fanOut{waiters: crowd, spins: 20 * microsecond}.run(c, max(1, 4/shrink))
-		})},
-		broadcasting("collected", fanOut{waiters: 100, collect: true}),
-	}
-	for _, waiters := range []int{10, 100, 300, 1000, 10_000} {
-		all = append(all,
-			broadcasting("idle", fanOut{waiters: waiters}),
-			broadcasting("busy", fanOut{waiters: waiters, busySpins: 20 * microsecond}))
-	}
-	all = append(all, budgeting(1000), budgeting(20_000))
-	all = append(all, monitorWorkloads(shrink, microsecond)...)
-	all = append(all, keyedWorkloads(shrink, microsecond)...)
-	return append(all, []workload{
-		{"Pool", "loan", false, append(each(soundSignals, func(c contender) sample { return borrow(condSlots(c), 64, loans) }),
-			named(channelLender.name, func() sample { return borrow(channelSlots(), 64, loans) }))},
-		{"Claims by 64", "loan", false,
-			lending(func(s slots) sample { return borrow(s, 64, loans) }, channelLender, semaphoreLender, claimLender)},
-		{"Claims by 10000", "loan", false,
-			lending(func(s slots) sample { return borrow(s, 10_000/shrink, 2*loans) }, channelLender, semaphoreLender, claimLender)},
-		{"Longest wait", "wait", false,
-			lending(func(s slots) sample { return longestWait(s, 500*time.Millisecond/time.Duration(shrink)) },
-				semaphoreLender, claimLender, guardLender, conditionLender)},
-		{"Idle Signal", "call", false, []entry{
-			named(baseline.name, func() sample { return idle(sync.NewCond(nil), idleCalls, false) }),
-			named("Signal", func() sample { return idle(ctxcond.NewCond(nil), idleCalls, false) }),
+		broadcasting("idle", fanOut{waiters: 100}),
+		broadcasting("idle", fanOut{waiters: 10_000}),
+		broadcasting("collected", fanOut{waiters: 100, collect: true}), // why wait.go recycles before it locks
+		{"Cancel", "waiter", false, each([]contender{contextWait, closeReplace, recipe}, func(c contender) sample { return cancelAll(c, crowd/shrink) })},
+		{"Budget", "waiter", false, []entry{
+			named("semaphore", func() sample { return serveLine(newSemaphoreBudget(), 20_000/shrink) }),
+			named("Monitor", func() sample { return serveLine(newMonitorBudget(), 20_000/shrink) }),
 		}},
-		{"Idle Broadcast", "call", false, []entry{
-			named(baseline.name, func() sample { return idle(sync.NewCond(nil), idleCalls, true) }),
-			named("Broadcast", func() sample { return idle(ctxcond.NewCond(nil), idleCalls, true) }),
-		}},
-		{"Cancel", "waiter", false, []entry{
-			cancelling(contextWait, 10_000/shrink),
-			cancelling(contextWait, 100_000/shrink),
-			cancelling(contextWait, 1000/shrink),
-			cancelling(closeReplace, 1000/shrink),
-			cancelling(recipe, 1000/shrink),
-		}},
-	}...)
+	}, monitorWorkloads(shrink, microsecond), keyedWorkloads(shrink, microsecond))
 }
 
 // spawn starts n goroutines, each with a live cancellable context of its own.
@@ -147,25 +101,6 @@ func spinsIn(d time.Duration) int {
 		fastest = min(fastest, time.Since(start))
 	}
 	return int(trial * d / max(fastest, 1))
-}
-
-type notifier interface {
-	Signal()
-	Broadcast()
-}
-
-// idle notifies a Cond on which nobody waits.
-func idle(c notifier, calls int, broadcast bool) (s sample) {
-	notify := notifier.Signal
-	if broadcast {
-		notify = notifier.Broadcast
-	}
-	s.start()
-	for range calls {
-		notify(c)
-	}
-	s.stop(calls)
-	return s
 }
 
 // cancelAll parks n waiters, then cancels them in random order, each once the
