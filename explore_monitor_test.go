@@ -82,7 +82,7 @@ func TestEveryInterleavingOfAMonitorStrandsAndStarvesNobody(t *testing.T) {
 	bounds := monitorLimits{waiters: 3, additions: 2, cancellations: 2}
 	if *long {
 		bounds = monitorLimits{waiters: 4, additions: 2, cancellations: 2}
-	} else if raceEnabled {
+	} else if raceEnabled || testing.Short() {
 		bounds = monitorLimits{waiters: 2, additions: 2, cancellations: 1}
 	}
 	for name, parts := range monitorPrograms {

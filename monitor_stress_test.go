@@ -88,7 +88,7 @@ func TestStressMonitorServesEveryBatch(t *testing.T) {
 	}
 
 	random, served := rand.New(rand.NewPCG(1, 2)), true
-	for start := time.Now(); served && time.Since(start) < *stressTime/5; {
+	for start := time.Now(); served && time.Since(start) < stressShare(); {
 		limited, cancel := context.WithTimeout(t.Context(), time.Minute) // only turns a hang into a failure
 		writeMode.hold(&m, func() {
 			hastyLeft.Store(hastyWaits)
@@ -118,7 +118,7 @@ func TestStressHandingOverTheLockAgainstGivingUp(t *testing.T) {
 	var inside atomic.Int64
 	hasRoom := func() bool { return inUse < slots }
 	room := m.NewGuard(hasRoom)
-	over, end := context.WithTimeout(t.Context(), *stressTime/5)
+	over, end := context.WithTimeout(t.Context(), stressShare())
 	defer end()
 	for worker := range uint64(12) {
 		workers.Go(func() {

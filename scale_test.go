@@ -14,7 +14,7 @@ import (
 
 func TestScaleHalfCancelledHalfBroadcastLeavesNothingBehind(t *testing.T) {
 	waiters := 50_000
-	if raceEnabled {
+	if raceEnabled || testing.Short() {
 		waiters = 5_000
 	} else if *long {
 		waiters = 1_000_000

@@ -14,6 +14,14 @@ import (
 
 var stressTime = flag.Duration("stress", 5*time.Second, "how long the five TestStress tests run, together")
 
+// stressShare is how long one stress test runs.
+func stressShare() time.Duration {
+	if testing.Short() {
+		return *stressTime / 100
+	}
+	return *stressTime / 5
+}
+
 // A stress is many goroutines on one Cond, with real timers and contexts.
 // Patient ones never expire; hasty ones expire within microseconds.
 type stress struct {
@@ -112,7 +120,7 @@ func TestStressEverySignalSellsExactlyOneItem(t *testing.T) {
 	for producer := range uint64(2) {
 		producers.Go(func() {
 			random := rand.New(rand.NewPCG(0, producer))
-			for start := time.Now(); time.Since(start) < *stressTime/5; runtime.Gosched() {
+			for start := time.Now(); time.Since(start) < stressShare(); runtime.Gosched() {
 				s.Lock()
 				n := min(1+random.IntN(3), patientWaits-(produced-consumed))
 				if n <= 0 {
@@ -170,7 +178,7 @@ func TestStressEveryBroadcastReachesEveryone(t *testing.T) {
 		}
 	})
 	everyoneHasSeenIt := func() bool { return seenBy == patient+hasty }
-	for start := time.Now(); time.Since(start) < *stressTime/5; {
+	for start := time.Now(); time.Since(start) < stressShare(); {
 		s.when(t, "everyone sees the version", everyoneHasSeenIt)
 		version, seenBy, s.lastNotified = version+1, 0, time.Now()
 		if version%4 == 0 {
@@ -229,7 +237,7 @@ func TestStressEveryItemIsClaimedExactlyOnce(t *testing.T) {
 	})
 
 	random := rand.New(rand.NewPCG(1, 2))
-	for start := time.Now(); time.Since(start) < *stressTime/5; {
+	for start := time.Now(); time.Since(start) < stressShare(); {
 		s.when(t, "the stock is taken", func() bool { return stock == 0 && patientClaims > 0 })
 		n := min(1+random.IntN(3), patientClaims)
 		produced, stock, s.lastNotified = produced+n, n, time.Now()
