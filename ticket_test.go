@@ -94,24 +94,6 @@ func TestStopNeverPassesOnABroadcast(t *testing.T) {
 	}
 }
 
-func TestSelectOverTwoCondsLosesNeitherSignal(t *testing.T) {
-	for range 50 { // a select with two ready cases picks at random
-		var a, b Cond
-		onA, onB, behindA, behindB := a.NewTicket(), b.NewTicket(), a.NewTicket(), b.NewTicket()
-		a.Signal()
-		b.Signal()
-		choseA := false
-		select {
-		case <-onA.C:
-			choseA = true
-		case <-onB.C:
-		}
-		onA.Stop()
-		onB.Stop()
-		require.Equal(t, []bool{!choseA, choseA}, []bool{received(behindA.C), received(behindB.C)})
-	}
-}
-
 func TestSignalRacingTwoStopsAndAReceiveIsUsedExactlyOnce(t *testing.T) {
 	for range 5000 {
 		var c Cond

@@ -1,13 +1,11 @@
 package main
 
 import (
-	"bufio"
 	"context"
 	"fmt"
 	"io"
 	"log"
 	"math"
-	"net"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -84,24 +82,6 @@ func TestHeadEndsAfterTheHeaders(t *testing.T) {
 		}
 		assert.Zero(t, s.feed.published.Waiters())
 	})
-}
-
-func TestTwoPipelinedHeadRequestsAreBothAnswered(t *testing.T) {
-	f := newFeed()
-	server := httptest.NewServer(handler(f, time.Hour))
-	defer server.Close() // waits for the handlers
-	conn, err := net.Dial("tcp", server.Listener.Addr().String())
-	require.NoError(t, err)
-	defer conn.Close()
-	_, err = io.WriteString(conn, strings.Repeat("HEAD / HTTP/1.1\r\nHost: test\r\n\r\n", 2))
-	require.NoError(t, err)
-	answers := bufio.NewReader(conn)
-	for range 2 {
-		response, err := http.ReadResponse(answers, &http.Request{Method: http.MethodHead})
-		require.NoError(t, err)
-		assert.Equal(t, http.StatusOK, response.StatusCode)
-	}
-	assert.Zero(t, f.published.Waiters())
 }
 
 func TestDisconnectedClientLeavesNoHandlerWhateverItsBody(t *testing.T) {

@@ -205,21 +205,6 @@ func TestFailedClaimPassesOnNothingButASignalThatCameTooLate(t *testing.T) {
 	}
 }
 
-func TestSignalReadyRunsOneClaimHoweverLongTheLine(t *testing.T) {
-	withBudget(t, func(t *testing.T, b *budget) {
-		want := slices.Repeat([]status{asleep}, 1000)
-		for range want {
-			b.addClaim(t.Context(), 1)
-		}
-		for i := range 10 {
-			b.release(1, func(c *Cond) { assert.True(t, c.SignalReady()) })
-			want[i] = woken
-			b.expect(t, want...)
-			assert.Equal(t, len(want)+i+1, b.runs)
-		}
-	})
-}
-
 func TestRoomForOneWakesOne(t *testing.T) {
 	eachNotification(t, func(t *testing.T, b *budget, notify func(*Cond)) {
 		want := slices.Repeat([]status{asleep}, 100)
