@@ -12,22 +12,22 @@ import (
 //
 // The lock L guards that state. Hold L to read or change the state, and to call any of
 // the Wait methods. L may be the read side of a [sync.RWMutex]. Every wait returns with L
-// held, even one that gives up.
+// held, so one that gives up runs late while another goroutine holds L.
 //
 // Waiters stand in one line in order of arrival, whichever method they wait in. A waiter
-// leaves the line when it is notified or when it gives up, and never for any other
-// reason. One that gives up wakes nobody. A notification that finds the line empty is
-// forgotten.
+// leaves the line only when it gives up, which wakes nobody, or when it is notified: woken by
+// Signal, Broadcast or one of their variants. A notification that finds the line empty is
+// forgotten. In the terms of [the Go memory model], a notification "synchronizes before" the
+// return of each wait that it ends.
 //
-// In the terms of [the Go memory model], a notification "synchronizes before" the return
-// of each wait that it ends.
+// No waiter is left asleep with a true condition if you call [Cond.Broadcast] or
+// [Cond.BroadcastReady] after every change to the state, before L is next released. A wait
+// releases L too. Removing an item is a change, and so is undoing something after a failed wait.
 //
 // A Cond needs no constructor: setting L is enough. It must not be copied after first
-// use; every method of such a copy panics.
-//
-// A Cond may be cleared or reused once every wait on it has returned and every
-// [Ticket.Stop] has returned, even if the Signal or Broadcast that ended the last wait is
-// still running. To overwrite it any earlier is a mistake that can lose a later Signal.
+// use; every method of such a copy panics. It may be cleared or reused once every wait and
+// every [Ticket.Stop] has returned, even if the Signal or Broadcast that ended the last wait is
+// still running. To overwrite it earlier can lose a later Signal.
 //
 // [the Go memory model]: https://go.dev/ref/mem
 type Cond struct {
@@ -43,17 +43,9 @@ func NewCond(l sync.Locker) *Cond {
 	return &Cond{L: l}
 }
 
-// Wait joins the line, unlocks c.L, sleeps until it is notified, and locks c.L again.
-// Because it joins before it unlocks, it cannot miss the notification of a change that
-// is made under c.L.
-//
-// Another goroutine may get c.L first and undo the change, so wait in a loop:
-//
-//	c.L.Lock()
-//	defer c.L.Unlock()
-//	for !condition() {
-//		c.Wait()
-//	}
+// Wait unlocks c.L, sleeps until it is notified, and locks c.L again. It joins the line
+// before it unlocks, so it cannot miss the notification of a change made under c.L.
+// Another goroutine may get c.L first and undo the change, so call Wait in a loop.
 //
 // Like all the Wait methods, Wait panics if c.L is nil.
 func (c *Cond) Wait() {
@@ -61,18 +53,14 @@ func (c *Cond) Wait() {
 	c.wait(newWaiter(terms{}))
 }
 
-// Signal notifies the waiter that has been in line longest, if there is one. That waiter
-// reports success even if its context or time runs out before it gets to run.
+// Signal wakes the oldest waiter, if there is one. That waiter reports success even if its
+// context or time runs out before it runs. The locking rules are those of [Cond.Broadcast].
 //
-// Signal is cheaper than [Cond.Broadcast], but may wake a waiter that has no use for your
-// change while another sleeps on. One Signal for each item that you add is safe if:
+// Signal is cheaper than Broadcast. One Signal for each item that you add is safe if:
 //
 //   - every waiter wants one item, and any item will do;
 //   - a waiter that wakes and finds an item always removes it; and
 //   - removing an item makes no other waiter's condition true.
-//
-// You need not hold c.L during the call, but you must have held it while you changed the
-// state, as for Broadcast. Signal neither touches c.L nor waits for the goroutine it wakes.
 func (c *Cond) Signal() {
 	c.checkCopy()
 	if c.list.len() != 0 {
@@ -80,11 +68,8 @@ func (c *Cond) Signal() {
 	}
 }
 
-// SignalN notifies the n waiters that have been in line longest, or all of them if there
-// are fewer, and returns how many it notified. If n <= 0 it does nothing.
-//
-// It is like n calls of [Cond.Signal], and is safe when they would be. You need not hold
-// c.L during the call, but you must have held it while you changed the state.
+// SignalN is like n calls of [Cond.Signal], and returns how many waiters it woke. If n <= 0
+// it does nothing.
 func (c *Cond) SignalN(n int) int {
 	c.checkCopy()
 	if c.list.len() == 0 {
@@ -93,13 +78,12 @@ func (c *Cond) SignalN(n int) int {
 	return c.list.signal(n)
 }
 
-// Broadcast notifies every waiter that is in line at the time of the call.
+// Broadcast wakes every waiter that is in line at the time of the call. It neither touches
+// c.L nor waits for those goroutines.
 //
 // You need not hold c.L during the call. But you must have held c.L while you changed the
 // state, even if the state is an atomic. Otherwise the change and the Broadcast can both
-// fall between a waiter's check and its sleep, and that waiter is not woken.
-//
-// Broadcast neither touches c.L nor waits for the goroutines that it wakes.
+// fall between a waiter's check and its sleep.
 func (c *Cond) Broadcast() {
 	c.checkCopy()
 	if c.list.len() != 0 {
@@ -109,9 +93,8 @@ func (c *Cond) Broadcast() {
 
 // Waiters returns the number of waiters and tickets in line. You need not hold c.L.
 //
-// The number suits metrics and tests. Do not use it to limit the length of the line: it
-// may be out of date at once, and it leaves out waiters that have been woken and are
-// about to wait again. For a limit, keep a count of your own under c.L.
+// The number suits metrics and tests. It leaves out waiters that have been woken and will
+// wait again, so to limit the line, keep a count of your own under c.L.
 func (c *Cond) Waiters() int {
 	c.checkCopy()
 	return c.list.len()

@@ -1,39 +1,31 @@
 // Package ctxcond provides a condition variable whose waits can time out or be
 // cancelled.
 //
-// [Cond] is a drop-in replacement for [sync.Cond]. Most programs need three calls:
+// [Cond] is a drop-in replacement for [sync.Cond] that adds [Cond.WaitContext],
+// [Cond.WaitTimeout] and [Cond.WaitDeadline]. [Monitor] is a [sync.RWMutex] that wakes its
+// own waiters, so new code has no Broadcast to forget.
 //
-//   - [NewCond] makes a Cond from the lock that guards your state.
-//   - [Cond.WaitFor] sleeps until the state is what you need, or a context is done.
-//   - [Cond.Broadcast] wakes the sleeping goroutines after you have changed the state.
+// # Conditions
 //
-// In new code, use a [Monitor] instead. It is a [sync.RWMutex] with the same WaitFor
-// method, and it wakes the sleeping goroutines by itself. If many goroutines wait on a
-// Monitor for the same thing, give them one [Guard]. If many each wait for their own key
-// or stream, give each of those a Cond, whose lock may be a Monitor.
+// A waiter is a goroutine that sleeps until some state has changed. Its condition is a
+// function that reports whether it can go on, such as the one given to [Cond.WaitFor].
 //
-// # The rule for a Cond
+// Other goroutines may call a condition, with the lock held, but never after its wait has
+// returned. So a condition must be quick, change nothing, and read only state that the lock
+// guards. It must not call a method of its Monitor, or of any Cond or Ticket, which can
+// deadlock. If it is a closure that captures variables, each wait allocates it.
 //
-// A goroutine that sleeps on a Cond is a waiter. What it waits for is its condition: a
-// question about the state, such as "is there an item?". To notify a waiter is to wake it
-// with Broadcast, Signal or one of their variants. No waiter is left asleep with a true
-// condition if you keep one rule:
+// Unlock with defer, in case a condition panics; [Cond.BroadcastReady] and [Monitor.WaitFor]
+// say where the panic goes. A condition that calls [runtime.Goexit], as t.Fatal does, ends
+// whichever goroutine called it, and the Cond or Monitor stays usable. That goroutine holds
+// the lock for its deferred unlock, unless it was starting a wait on a Cond whose L is a
+// Monitor. Then it ends without the lock, as it would with a sync.Cond.
 //
-// After every change to the state, call [Cond.Broadcast] or [Cond.BroadcastReady] before
-// the lock is next released.
+// # Contexts
 //
-// A wait releases the lock too, so notify before you wait, and not in a deferred call.
-// Removing an item is a change, and so is undoing something after a failed wait.
-//
-// # Other calls on a Cond
-//
-//   - [Cond.WaitContext], [Cond.WaitTimeout] and [Cond.WaitDeadline] wait once, inside a
-//     loop that you write, as [sync.Cond.Wait] does.
-//   - [Cond.Signal], [Cond.SignalN] and [Cond.SignalReady] wake fewer waiters than the
-//     rule does. Each says when that is safe.
-//   - [Cond.WaitClaim] makes waiters take turns. It is given a claim: a function that
-//     removes what the waiter wants from the state, if it is there.
-//   - [Cond.NewTicket] returns a [Ticket], which lets you wait in a select statement.
+// A context is done if its Done channel is closed or its Err is not nil. Some frameworks'
+// contexts close Done while Err is nil, and a wait then returns [context.Canceled] in place
+// of ctx.Err(). A nil context, condition or claim causes a panic.
 //
 // # Testing and debugging
 //

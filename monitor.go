@@ -3,36 +3,26 @@ package ctxcond
 import "sync"
 
 // A Monitor is a reader/writer lock that wakes its own waiters. It has every method of
-// [sync.RWMutex], and [Monitor.WaitFor] sleeps until the state that it guards is what you
-// need. There is no notification to forget: whenever the write lock is released, the
-// Monitor calls the waiters' conditions and wakes those that can go on.
+// [sync.RWMutex], and adds [Monitor.WaitFor]. Whenever the write lock is released, by Unlock or
+// inside a wait, the Monitor calls the waiters' conditions and wakes those that can go on.
 //
-// Waiters under Lock are woken one at a time: the oldest whose condition is true, and then
-// the next when that one releases the lock. While a waiter sleeps with a false condition,
-// it holds up nobody.
+// Waiters under Lock are woken one at a time, oldest first, and one whose condition is false
+// holds up nobody. Newcomers can get ahead of a woken waiter until it runs, as with
+// [sync.Mutex]. If it then finds its condition false, it keeps its place, and the next time it
+// is handed the lock directly. Every Lock and RLock waits during such hand-overs. So one wait
+// does not starve if its condition keeps becoming true, but a loop of short waits can.
 //
-// Any number of newcomers can get the lock ahead of a woken waiter until it runs, as with a
-// [sync.Mutex]. If the waiter then finds its condition false, it keeps its place, and the
-// next time that it is woken it is handed the lock directly. While the lock is handed from
-// one such waiter to the next, every Lock and RLock waits. So one wait under Lock does not
-// starve, provided that its condition keeps becoming true. But a wait that returns loses
-// its place, so a loop of short waits can starve.
+// Waiters under RLock are woken together. They are never handed the lock, so they can miss a
+// state that does not last.
 //
-// Waiters under RLock whose conditions are true are all woken together. They are never
-// handed the lock, so they can miss a state that does not last.
-//
-// Each release of the write lock, by Unlock or inside a wait, may call the condition of
-// every waiter, even if nothing has changed. Releasing the read lock calls none, so use
-// RLock where you only read. If many goroutines wait for the same condition, give them one
-// [Guard]. If many each wait for their own key, give each key a [Cond]. A Cond's L may be
-// a Monitor or its RLocker: you notify its waiters yourself, and a release does not visit them.
-//
-// A wait releases and retakes the Monitor's own lock. If a type embeds a Monitor and has
-// its own Lock or Unlock, a wait does not call those.
+// A release of the write lock may call every waiter's condition, even if nothing has changed,
+// so use RLock where you only read. If many goroutines wait for one condition, give them a
+// [Guard]. If many each wait for their own key, give each key a [Cond]. A Cond's L may be a
+// Monitor or its RLocker; you notify its waiters yourself, and they add nothing to a release.
 //
 // The zero value is an unlocked Monitor. A Monitor must not be copied after first use.
-// To clear one for reuse, let its waits return and then Lock and Unlock it. As with a
-// sync.RWMutex, RLock and RUnlock are not enough: a writer's Unlock may still be using it.
+// To clear one for reuse, let its waits return and then Lock and Unlock it. RLock and RUnlock
+// are not enough, as a writer's Unlock may still be running.
 type Monitor struct {
 	mu sync.RWMutex
 
@@ -60,11 +50,9 @@ func (m *Monitor) TryLock() bool {
 	return true
 }
 
-// Unlock unlocks m for writing, and wakes waiters whose conditions are true. It does not
-// wait for them to run. If it hands the lock to a waiter, the mutex profile charges the
-// whole hold to that waiter, as it is the waiter that unlocks.
-//
-// As with [sync.RWMutex.Unlock], it is a run-time error if m is not locked for writing.
+// Unlock unlocks m for writing, as [sync.RWMutex.Unlock] does, and wakes waiters whose
+// conditions are true. It does not wait for them to run. If it hands the lock to a waiter,
+// the mutex profile charges the whole hold to that waiter.
 func (m *Monitor) Unlock() {
 	if m.nobodyToWake() || !m.writing {
 		m.unlock()

@@ -6,9 +6,10 @@ import (
 	"sync"
 )
 
-// WaitFor waits until the condition ready returns true, or ctx is done. Call it with m
-// locked, for either writing or reading. It releases that lock while it sleeps, and holds
-// the lock again in the same mode when it returns or panics, so unlock with defer:
+// WaitFor waits until the condition ready returns true, or ctx is done. It returns nil if
+// ready is true on return, even if ctx is done by then, and otherwise ctx.Err(). Call it with m
+// locked, for writing or reading. It unlocks while it sleeps, and holds the same lock again when
+// it returns or panics, so it runs late while another goroutine holds the lock.
 //
 //	m.Lock()
 //	defer m.Unlock()
@@ -16,30 +17,19 @@ import (
 //		return err
 //	}
 //
-// WaitFor returns nil if ready is true on return, even if ctx is done by then. Otherwise
-// it returns ctx.Err(). It can outlast ctx for as long as another goroutine holds the lock.
-// If ctx is already done and ready is false, it still releases and retakes the lock. It is
-// always safe not to use what you waited for: your Unlock offers it to the next waiter. So
-// to refuse a caller that has been cancelled, check ctx.Err() after the wait.
+// To refuse a cancelled caller, check ctx.Err() after the wait. That is always safe, because
+// your Unlock wakes the next waiter.
 //
-// WaitFor releases one hold of m and no other lock. If ready is already true it releases
-// nothing, so inside a loop that tests some other condition it can spin with the lock held.
+// If ready is already true, WaitFor does not unlock, so a loop around it can spin with the lock
+// held. Otherwise it unlocks, even if ctx is already done. It releases one hold of m and no
+// other lock, and does not call the Lock or Unlock of a type that embeds m.
 //
-// ready must read only state that is changed under Lock. Other goroutines call it as they
-// release the write lock, though never after WaitFor has returned. So ready must be quick,
-// change nothing, and call no method of m. If ready is a closure that captures variables,
-// each call of WaitFor allocates it.
+// ready must follow the rules under Conditions in the package documentation. If ready panics
+// in another goroutine, that goroutine carries on. This WaitFor calls ready again, so that the
+// trace shows it, and panics with the earlier value if ready now returns.
 //
-// If ready panics in another goroutine, that goroutine carries on. This WaitFor wakes and
-// calls ready again, so that the panic is raised here with ready in its trace. If ready
-// returns this time, WaitFor panics with the earlier value. If ready calls
-// [runtime.Goexit], as t.Fatal does, it ends whichever goroutine called it; the Monitor
-// stays usable if that one unlocks with defer. The exception is a goroutine that was starting
-// a wait on a [Cond] whose L is m: it ends without the lock, as it would with a sync.Cond.
-//
-// WaitFor panics if ctx or ready is nil. To call it without the lock is a mistake that it
-// cannot always detect. It panics if no other goroutine is using m at that moment.
-// Otherwise it may release another goroutine's lock, or end the program with a fatal error.
+// If m is not locked, WaitFor panics. But if another goroutine is using m, WaitFor may instead
+// release that goroutine's lock, or end the program with a fatal error.
 func (m *Monitor) WaitFor(ctx context.Context, ready func() bool) error {
 	if ready == nil {
 		panic("ctxcond: WaitFor with nil ready function")

@@ -2,28 +2,9 @@ package ctxcond
 
 import "sync"
 
-// A Ticket is a place in a Cond's line that you can wait for in a select statement,
-// beside other channels. Check the condition and get the ticket with the lock held, then
-// unlock and select. Here quit is some other channel that should end the wait:
-//
-//	c.L.Lock()
-//	defer c.L.Unlock()
-//	for !condition() {
-//		t, quitting := c.NewTicket(), false
-//		c.L.Unlock()
-//		select {
-//		case <-t.C:
-//		case <-quit:
-//			quitting = true
-//		}
-//		t.Stop()
-//		c.L.Lock()
-//		if quitting {
-//			return errors.New("told to quit")
-//		}
-//	}
-//
-// A Ticket is good for one notification. It must come from [Cond.NewTicket].
+// A Ticket is a place in a Cond's line that you can wait for in a select statement. Check
+// the condition and call [Cond.NewTicket] with the lock held. Then unlock, select on C, call
+// [Ticket.Stop], and lock again. A Ticket is good for one notification.
 type Ticket struct {
 	// C delivers one value when the ticket is notified. It is never closed.
 	C <-chan struct{}
@@ -32,12 +13,10 @@ type Ticket struct {
 	stop *sync.Once // after the first Stop, the Cond may have been overwritten
 }
 
-// NewTicket joins the line and returns at once, with a [Ticket] whose channel delivers
-// the notification. It does not touch c.L.
+// NewTicket joins the line and returns a [Ticket] at once. It does not touch c.L.
 //
-// Call [Ticket.Stop] when you no longer want the ticket. Until then it stays in line, and
-// can be given a Signal that nobody acts on. A ticket that nobody reads never delays the
-// notifying goroutine or another waiter.
+// Call [Ticket.Stop] when you no longer want the ticket. Until then it can be given a Signal
+// that nobody acts on. A ticket that nobody reads blocks no notifier or other waiter.
 func (c *Cond) NewTicket() *Ticket {
 	c.checkCopy()
 	w := &waiter{wakeChannel: wakeChannel{wakeups: make(chan struct{}, 1)}, forTicket: true}
@@ -45,16 +24,15 @@ func (c *Cond) NewTicket() *Ticket {
 	return &Ticket{C: w.wakeups, w: w, stop: new(sync.Once)}
 }
 
-// Stop removes the ticket from the line, and reports whether it was still there.
+// Stop removes the ticket from the line, and reports whether it was still there. It may be
+// called more than once, from any goroutine, with the lock held or not. It panics if the
+// ticket did not come from NewTicket.
 //
 // If Signal or SignalN chose the ticket and nobody has received from C, Stop takes the
-// value out of C and gives that Signal to the next waiter in line. So no Signal is lost
-// when another case of a select wins. A Broadcast is never handed on.
+// value out of C and gives that Signal to the next waiter. A Broadcast is never handed on.
 //
 // In a loop, stop each ticket before you get the next. A deferred Stop would leave the old
 // tickets in line, and the oldest of them would get the next Signal.
-//
-// Stop may be called more than once, from any goroutine, with the lock held or not.
 func (t *Ticket) Stop() (inLine bool) {
 	if t == nil || t.w == nil {
 		panic("ctxcond: Stop on a Ticket that did not come from NewTicket")

@@ -3,8 +3,7 @@ package ctxcond
 import "context"
 
 // WaitContext is like [Cond.Wait] but gives up when ctx is done. It returns nil if it was
-// notified, and ctx.Err() if it gave up. Call it in a loop, or let [Cond.WaitFor] run the
-// loop for you:
+// notified, and ctx.Err() if it gave up. It holds c.L on return in both cases.
 //
 //	c.L.Lock()
 //	defer c.L.Unlock()
@@ -14,18 +13,15 @@ import "context"
 //		}
 //	}
 //
-// It holds c.L on return in both cases, so it can outlast ctx for as long as another
-// goroutine holds c.L. If ctx is already done, it does not join the line, but still
-// unlocks and locks c.L.
+// If ctx is already done, WaitContext does not join the line, but still unlocks and locks c.L.
 //
-// A waiter that was notified gets nil even if ctx is done by then. It may have been given
-// the only Signal, so check the condition before you look at ctx, as the loop above does.
+// A waiter that was notified gets nil even if ctx is done by then. It may have had the only
+// Signal, so if it returns just because ctx is done, the others sleep on. To refuse a
+// cancelled caller safely, do one of these:
 //
-// Some frameworks' contexts close Done while Err still returns nil. This and the other
-// waits then return [context.Canceled]. An error from Err with Done still open also
-// counts as done.
-//
-// WaitContext panics if ctx is nil.
+//   - Check ctx.Err() before the wait, and not after it.
+//   - Call [Cond.BroadcastReady] before you return.
+//   - Use [Cond.WaitClaim].
 func (c *Cond) WaitContext(ctx context.Context) error {
 	c.checkWait()
 	watch := watchContext(ctx)
