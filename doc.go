@@ -25,7 +25,7 @@
 //
 // A context is done if its Done channel is closed or its Err is not nil. Some frameworks'
 // contexts close Done while Err is nil, and a wait then returns [context.Canceled] in place
-// of ctx.Err(). A nil context, condition or claim causes a panic.
+// of ctx.Err(). Every method panics if it is given a nil context or a nil function.
 //
 // # Testing and debugging
 //
