@@ -25,6 +25,13 @@ func (s *Stream) start(ctx context.Context, most int) <-chan int {
 	})
 }
 
+func (c *Conn) newStreams(n, window int) (streams []*Stream) {
+	for range n {
+		streams = append(streams, c.NewStream(window))
+	}
+	return streams
+}
+
 func TestTakeTakesTheLeastOfItsLimitAndBothWindows(t *testing.T) {
 	for _, test := range []struct{ conn, stream, most int }{{3, 5, 9}, {5, 3, 9}, {9, 5, 3}} {
 		s := NewConn(test.conn).NewStream(test.stream)
@@ -87,10 +94,7 @@ func TestStreamsShareAScarceWindowHoweverManyCallersEachHas(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const streams, crowd = 20, 100
 		c := NewConn(0)
-		var all []*Stream
-		for range streams {
-			all = append(all, c.NewStream(plenty))
-		}
+		all := c.newStreams(streams, plenty)
 		defer every(time.Millisecond, func() { c.Grow(2) })()
 		served := comeStraightBack(streams+crowd, time.Minute, func(ctx context.Context, caller int) error {
 			return takeOneFrom(all[min(caller, streams-1)])(ctx)
@@ -221,10 +225,7 @@ func TestStreamKeepsItsPlaceBetweenOneShortCallAndTheNext(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const streams = 200
 		c := NewConn(0)
-		var all []*Stream
-		for range streams {
-			all = append(all, c.NewStream(plenty))
-		}
+		all := c.newStreams(streams, plenty)
 		defer every(time.Millisecond, func() { c.Grow(1) })()
 		served := comeStraightBack(streams, streams/4*time.Millisecond+time.Microsecond, func(ctx context.Context, caller int) error {
 			return takeOneFrom(all[caller])(ctx)
@@ -239,10 +240,7 @@ func TestBusyTenantWhoseRequestsTimeOutGetsItsShareOfTheSlots(t *testing.T) {
 		synctest.Test(t, func(t *testing.T) {
 			const tenants, limit = 20, 500 * time.Millisecond
 			c := NewConn(1)
-			var all []*Stream
-			for range tenants {
-				all = append(all, c.NewStream(limitEach))
-			}
+			all := c.newStreams(tenants, limitEach)
 			do := func(ctx context.Context, tenant int) error {
 				err := takeOneFrom(all[tenant])(ctx)
 				if err == nil {

@@ -64,10 +64,7 @@ func TestWriterWhoseDeadlineMovesGetsItsShare(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const streams, extendEvery = 200, 50 * time.Millisecond
 		c := NewConn(0)
-		var all []*Stream
-		for range streams {
-			all = append(all, c.NewStream(plenty))
-		}
+		all := c.newStreams(streams, plenty)
 		moving, set, stop := withMovingDeadline(t.Context())
 		defer stop()
 		defer every(extendEvery, func() { set(time.Now().Add(extendEvery + time.Millisecond)) })()
