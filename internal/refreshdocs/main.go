@@ -13,6 +13,7 @@ import (
 	"fmt"
 	"go/parser"
 	"go/token"
+	"io"
 	"io/fs"
 	"log"
 	"os"
@@ -26,14 +27,14 @@ const command = "go run ./internal/refreshdocs"
 
 func main() {
 	log.SetFlags(0)
-	if err := refreshAll("."); err != nil {
+	if err := refreshAll(".", os.Stdout); err != nil {
 		log.Fatal(err)
 	}
 }
 
-// refreshAll rewrites the pages under root that have drifted. If it cannot refresh one
-// page, it rewrites none.
-func refreshAll(root string) error {
+// refreshAll rewrites the pages under root that have drifted, and names them in report. If
+// any block lacks its source, it rewrites none.
+func refreshAll(root string, report io.Writer) error {
 	pages, err := readPages(os.DirFS(root))
 	if err != nil {
 		return err
@@ -45,7 +46,7 @@ func refreshAll(root string) error {
 		if err := os.WriteFile(filepath.Join(root, p.name), []byte(strings.Join(p.lines, "\n")), 0o644); err != nil {
 			return err
 		}
-		log.Println("refreshed", p.name)
+		fmt.Fprintln(report, "refreshed", p.name)
 	}
 	return nil
 }

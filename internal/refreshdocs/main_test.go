@@ -65,7 +65,9 @@ func TestDriftIsPlacedInThePageAndInTheGoFileAndARefreshEndsIt(t *testing.T) {
 
 		root := t.TempDir()
 		require.NoError(t, os.CopyFS(root, repository))
-		require.NoError(t, refreshAll(root))
+		var report strings.Builder
+		require.NoError(t, refreshAll(root, &report))
+		assert.Equal(t, "refreshed README.md\n", report.String())
 		fresh, err := os.ReadFile(filepath.Join(root, "README.md"))
 		require.NoError(t, err)
 		assert.Equal(t, before+"var A = io.EOF\n"+after, string(fresh))
