@@ -68,7 +68,7 @@ func TestStreamWithNoWindowHoldsUpNoOtherThoughItsWindowShrankInLine(t *testing.
 	})
 }
 
-func TestTakeFailsForAFrameworksContextAtEachOfItsWaits(t *testing.T) {
+func TestTakeFailsForAFrameworksContextWhicheverWindowItLacks(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		ctx := explore.NewContext()
 		ctx.CloseDone()
@@ -106,10 +106,8 @@ func TestStreamsShareAScarceWindowHoweverManyCallersEachHas(t *testing.T) {
 
 func TestNoWindowIsLostOrOverspentInALongLineWithTimeouts(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		c, streams := NewConn(0), make([]*Stream, longLine()/10)
-		for i := range streams {
-			streams[i] = c.NewStream(0)
-		}
+		c := NewConn(0)
+		streams := c.newStreams(longLine()/10, 0)
 		random, granted := rand.New(rand.NewPCG(1, 2)), 0
 		stop := every(time.Second/time.Duration(longLine()), func() {
 			streams[random.IntN(len(streams))].Grow(3)
@@ -195,18 +193,6 @@ func TestWindowThatWasNotSentStallsTheConnectionUntilItIsGivenBack(t *testing.T)
 		require.NoError(t, c.Grow(unsent))
 		assert.Equal(t, 5, <-next)
 	})
-}
-
-// repeat makes one call after another until one fails. rate returns how many a second have succeeded.
-func repeat(ctx context.Context, call func(context.Context) error) (rate func() float64) {
-	var turns atomic.Int64
-	start := time.Now()
-	go func() {
-		for call(ctx) == nil {
-			turns.Add(1)
-		}
-	}()
-	return func() float64 { return float64(turns.Load()) / time.Since(start).Seconds() }
 }
 
 func TestStreamWhoseCallersTimeOutGetsItsShare(t *testing.T) {

@@ -40,10 +40,7 @@ func TestDrainEndsThoughCallersComeStraightBack(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		l := NewLimiter(4)
 		for range 64 {
-			go func() {
-				for l.Do(t.Context(), sleeping(time.Millisecond)) == nil {
-				}
-			}()
+			repeat(t.Context(), func(ctx context.Context) error { return l.Do(ctx, sleeping(time.Millisecond)) })
 		}
 		synctest.Wait()
 		start := time.Now()
