@@ -47,7 +47,15 @@ func (w *monitorWorld) Fault() string {
 			holders++
 		}
 	}
+	holder := w.handedTo()
+	awaited := holder != nil && w.byUnlock && !holder.started
 	switch {
+	case awaited && w.unlocks.Load() == 0:
+		return "an Unlock returned before its waiter had started"
+	case !awaited && w.unlocks.Load() > 0:
+		return "an Unlock waits for more than its waiter's start"
+	case holder != nil && !w.byUnlock && holder.waiter.awaited:
+		return "a wait that is about to sleep waits for its waiter's start"
 	case holders > 1 || holders == 1 && !locked:
 		return "the lock can be held twice"
 	case holders == 0 && locked:

@@ -99,6 +99,11 @@ func TestExplorationFindsASabotagedMonitor(t *testing.T) {
 		"a newcomer can get the lock before": func(w *monitorWaiter) { w.overtaken = false },
 		"a panic was lost":                   func(w *monitorWaiter) { w.panicked = nil },
 		"a release did not wake":             func(w *monitorWaiter) { w.ready = isFalse },
+		"an Unlock returned before": func(w *monitorWaiter) {
+			if w.state.Load() == stateHanded && len(w.started) == 0 {
+				w.started <- struct{}{}
+			}
+		},
 	} {
 		_, err := exploreMonitor(t, monitorPrograms["conditions that panic"], monitorLimits{waiters: 2, additions: 2}, sabotage)
 		require.Error(t, err, want)

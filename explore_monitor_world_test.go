@@ -5,13 +5,15 @@ import (
 	"runtime"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing/synctest"
 
 	"github.com/ctxcond/ctxcond/internal/explore"
 )
 
 // A monitorWorld is one run of a program on a Monitor. A step is at most one hold of the
-// lock. A waiter that is woken, or handed the lock, does not move until it gets a turn.
+// lock. A waiter that is woken does not move until it gets a turn. One that is handed the lock
+// starts in a step of its own, and then stops in its condition until it gets a turn.
 type monitorWorld struct {
 	parts    []part // each waiter may play any of them
 	left     monitorLimits
@@ -23,6 +25,9 @@ type monitorWorld struct {
 	players []*player // those that have yet to end, in the order in which they joined a line
 	fault   string
 	over    bool
+
+	unlocks  atomic.Int64 // calls of Unlock that have yet to return
+	byUnlock bool         // the last release was an Unlock, and not a wait's going to sleep
 }
 
 type monitorLimits struct{ waiters, additions, cancellations int }
@@ -43,6 +48,8 @@ type player struct {
 	stage     int  // of its cancellation: 1 once Err is set, and 2 once Done is closed
 	racing    bool // Done will close in the middle of a release's call of its condition
 	held      bool // it is in Lock, waiting for its turn
+	unlocking bool // it is in Unlock
+	started   bool // it has been handed the lock, and has got as far as its condition
 	woken     bool // a release has woken it since it last slept
 	inVain    int  // how often it has been woken and slept again
 	mustPanic bool // its condition has panicked in a release
@@ -54,6 +61,7 @@ const (
 	opArrive          op = "a waiter arrives in part"
 	opArriveCancelled op = "a waiter arrives cancelled in part"
 	opRace            op = "the next call of its condition will close Done for actor"
+	opStart           op = "having been handed the lock, it starts to run: actor"
 	opTurn            op = "the lock goes to actor"
 	opAdd             op = "items are added:"
 )
@@ -62,6 +70,22 @@ func (p *player) Lock() {
 	p.held = true
 	<-p.turn
 	p.Locker.Lock()
+}
+
+func (p *player) Unlock() {
+	if p.reads {
+		p.Locker.Unlock()
+		return
+	}
+	p.unlocking = true
+	p.w.unlock()
+	p.unlocking = false
+}
+
+func (w *monitorWorld) unlock() {
+	w.unlocks.Add(1)
+	w.m.Unlock()
+	w.unlocks.Add(-1)
 }
 
 func (p *player) asleep() bool { return p.waiter != nil && p.waiter.isAsleep() }
@@ -73,6 +97,12 @@ func (p *player) failing() bool { return p.panics != nil && p.panics(&p.w.state)
 func (p *player) condition() bool {
 	if p.w.over {
 		return true
+	}
+	if holder := p.w.handedTo(); holder != nil && !holder.started {
+		holder.started = true
+		if <-holder.turn; p.w.over {
+			return true
+		}
 	}
 	p.calls++
 	for _, other := range p.w.players {
@@ -132,7 +162,7 @@ func (p *player) cancel() {
 	}
 }
 
-// handedTo returns the player that has been handed the lock and has yet to move, or nil.
+// handedTo returns the player that has been handed the lock and has yet to release it, or nil.
 func (w *monitorWorld) handedTo() *player {
 	if i := slices.IndexFunc(w.players, (*player).handed); i >= 0 {
 		return w.players[i]
@@ -144,7 +174,9 @@ func (w *monitorWorld) handedTo() *player {
 func (w *monitorWorld) underWay() (steps []step) {
 	holder := w.handedTo()
 	for i, p := range w.players {
-		if !p.asleep() && (holder == nil || holder == p) {
+		if holder == p && !p.started {
+			steps = append(steps, step{opStart, i})
+		} else if !p.asleep() && (holder == nil || holder == p) {
 			steps = append(steps, step{opTurn, i})
 		}
 		if p.stage == 1 {
@@ -196,52 +228,59 @@ func (w *monitorWorld) Take(s step) {
 		w.left.waiters--
 		w.players = append(w.players, holder)
 		go holder.play()
+	case opStart:
+		w.players[s.arg].wake()
 	case opTurn:
 		holder = w.players[s.arg]
 		holder.takeTurn()
-	case opCancel:
-		p := w.players[s.arg]
-		if p.stage == 1 && p.handed() {
-			holder = p // it finds that it has lost the race to give up, and has the lock
-		}
-		p.cancel()
+	case opCancel: // a player that has been handed the lock loses the race to give up, and starts
+		w.players[s.arg].cancel()
 	case opRace:
 		w.players[s.arg].racing = true
 	case opAdd:
 		w.left.additions--
 		w.m.Lock()
 		w.state.items += s.arg
-		w.m.Unlock()
+		go w.unlock()
 	}
 	synctest.Wait()
 
 	w.players = slices.DeleteFunc(w.players, func(p *player) bool { return p.ended })
-	if holder != nil && !holder.ended && !holder.held {
+	slept := holder != nil && !holder.ended && !holder.held && !holder.unlocking
+	if slept {
 		holder.fellAsleep()
 	}
-	w.judgeWakeUps(sleepers, s.op == opAdd || holder != nil && !holder.reads)
+	released := s.op == opAdd || holder != nil && !holder.reads
+	if released {
+		w.byUnlock = !slept
+	}
+	w.judgeWakeUps(sleepers, released)
 	for _, p := range w.players {
 		if w.sabotage != nil && p.waiter != nil {
 			w.sabotage(p.waiter)
+			synctest.Wait()
 		}
 	}
 }
 
+// wake lets p have the wake-up that it was sent.
+func (p *player) wake() {
+	p.sleepsOn <- <-p.waiter.wakeups
+	synctest.Wait()
+}
+
 // takeTurn lets p, which is not asleep, go on to hold the lock.
 func (p *player) takeTurn() {
-	handed := p.handed()
-	if !p.held {
-		p.sleepsOn <- <-p.waiter.wakeups
+	if !p.held && !p.started {
+		p.wake()
 	}
-	if !handed {
-		synctest.Wait()
-		p.held = false
-		p.turn <- struct{}{}
-	}
+	p.held = false
+	p.turn <- struct{}{}
 }
 
 // fellAsleep finds p's waiter and diverts its wake-ups.
 func (p *player) fellAsleep() {
+	p.started = false
 	if p.woken {
 		p.woken, p.inVain = false, p.inVain+1
 	}
@@ -273,9 +312,9 @@ func (w *monitorWorld) End() (fault string) {
 }
 
 func (w *monitorWorld) State() string {
-	state := fmt.Append(nil, w.left, w.state)
+	state := fmt.Append(nil, w.left, w.state, w.unlocks.Load())
 	for _, p := range w.players {
-		state = fmt.Append(state, "|", p.name, p.stage, p.racing, p.held, p.woken, p.inVain, p.mustPanic)
+		state = fmt.Append(state, "|", p.name, p.stage, p.racing, p.held, p.unlocking, p.started, p.woken, p.inVain, p.mustPanic)
 		if x := p.waiter; x != nil {
 			state = fmt.Append(state, " ", x.state.Load(), x.inLine, x.overtaken, x.panicked != nil)
 		}

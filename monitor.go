@@ -51,8 +51,11 @@ func (m *Monitor) TryLock() bool {
 }
 
 // Unlock unlocks m for writing, as [sync.RWMutex.Unlock] does, and wakes waiters whose
-// conditions are true. It does not wait for them to run. If it hands the lock to a waiter,
-// the mutex profile charges the whole hold to that waiter.
+// conditions are true.
+//
+// If Unlock hands the lock to a waiter, it sleeps until that waiter has started to run, though
+// not until it unlocks. When every processor is busy, such an Unlock can take milliseconds.
+// The mutex profile charges both holds to the waiter.
 func (m *Monitor) Unlock() {
 	if m.nobodyToWake() || !m.writing {
 		m.unlock()

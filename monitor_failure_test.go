@@ -16,13 +16,9 @@ import (
 
 // releases are the ways to release the write lock. Each is called with it held.
 var releases = map[string]func(*Monitor, context.Context){
-	"Unlock":  func(*Monitor, context.Context) {}, // the caller's own follows
-	"WaitFor": func(m *Monitor, ctx context.Context) { _ = m.WaitFor(ctx, isFalse) },
-	"an expired WaitFor": func(m *Monitor, ctx context.Context) {
-		expired, cancel := context.WithCancel(ctx)
-		cancel()
-		_ = m.WaitFor(expired, isFalse)
-	},
+	"Unlock":             func(*Monitor, context.Context) {}, // the caller's own follows
+	"WaitFor":            func(m *Monitor, ctx context.Context) { _ = m.WaitFor(ctx, isFalse) },
+	"an expired WaitFor": func(m *Monitor, _ context.Context) { _ = m.WaitFor(cancelled, isFalse) },
 }
 
 // Two faulty conditions stand in each line, before and between sound ones.
@@ -224,7 +220,8 @@ func TestWaiterThatIsHandedTheLockAsAnothersGoexitEndsItDoesNotLockAgain(t *test
 		w.wakeups, exiting = held, true
 		open() // it finds its condition false, and calls the reader's as it goes back to sleep
 
-		change(&m, func() { ready = true })
+		go writeMode.hold(&m, func() { ready = true })
+		synctest.Wait()
 		assert.Equal(t, stateHanded, m.writers.first.state.Load())
 		<-held
 		synctest.Wait()

@@ -8,6 +8,12 @@ import (
 	"testing/synctest"
 )
 
+var cancelled = func() context.Context {
+	ctx, cancel := context.WithCancel(context.Background())
+	cancel()
+	return ctx
+}()
+
 // A mode is one side of a Monitor's lock, and a way to wait under it.
 type mode struct {
 	name         string

@@ -106,7 +106,7 @@ func TestReleaserIsDoneWithTheMonitorBeforeItWakesAnyone(t *testing.T) {
 			var waiters []*monitorWaiter
 			for _, l := range []*monitorLine{&m.readers, &m.readers, &m.writers} {
 				w := newMonitorWaiter(func() bool { return true }, nil)
-				w.wakeups, w.overtaken = make(chan struct{}), owed
+				w.wakeups, w.started, w.overtaken = make(chan struct{}), make(chan struct{}), owed
 				w.state.Store(stateAsleep)
 				l.join(w, 0)
 				waiters = append(waiters, w)
@@ -120,6 +120,7 @@ func TestReleaserIsDoneWithTheMonitorBeforeItWakesAnyone(t *testing.T) {
 			}
 			for _, w := range waiters {
 				<-w.wakeups
+				close(w.started)
 			}
 			synctest.Wait()
 			assert.True(t, m == Monitor{})

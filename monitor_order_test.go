@@ -78,37 +78,59 @@ func TestChosenWriterRunsBeforeTheReadersOfTheSameRelease(t *testing.T) {
 	}
 }
 
-// noneGetsAheadOf makes 200 unrelated goroutines ready to run, and reports whether release
-// returns before any of them has run.
-func noneGetsAheadOf(release func()) bool {
-	var ran atomic.Int64
+// startUnrelated makes 200 goroutines ready to run, and returns the count of those that have.
+func startUnrelated() *atomic.Int64 {
+	ran := new(atomic.Int64)
 	for range 200 {
 		go ran.Add(1)
 	}
+	return ran
+}
+
+// noneGetsAheadOf reports whether release returns before any unrelated goroutine has run.
+func noneGetsAheadOf(release func()) bool {
+	ran := startUnrelated()
 	release()
 	return ran.Load() == 0
 }
 
-func TestReleaseDoesNotGiveWayToUnrelatedGoroutines(t *testing.T) {
-	expired, cancel := context.WithCancel(t.Context())
-	cancel()
-	// Each is called under Lock, and unlocks. The waiter that it hands the lock to signals c.
-	for name, release := range map[string]func(m *Monitor, c *Cond){
-		"Unlock":                func(m *Monitor, _ *Cond) { m.Unlock() },
-		"an expired WaitFor":    func(m *Monitor, _ *Cond) { _ = m.WaitFor(expired, isFalse); m.Unlock() },
-		"a Cond's wait":         func(m *Monitor, c *Cond) { c.Wait(); m.Unlock() },
-		"a Cond's expired wait": func(m *Monitor, c *Cond) { c.WaitTimeout(0); m.Unlock() },
+// eachHandOver plays scene for each kind of release. It calls scene under Lock, when a waiter is
+// owed the lock and its condition is true. release returns with the Monitor unlocked, and
+// the waiter calls *served in its hold.
+func eachHandOver(t *testing.T, scene func(release func(), served *func()) (asExpected bool)) {
+	for name, release := range map[string]func(m *Monitor, c *Cond, served func() bool){
+		"Unlock":                func(m *Monitor, _ *Cond, _ func() bool) {},
+		"WaitFor":               func(m *Monitor, _ *Cond, served func() bool) { _ = m.WaitFor(context.Background(), served) },
+		"an expired WaitFor":    func(m *Monitor, _ *Cond, _ func() bool) { _ = m.WaitFor(cancelled, isFalse) },
+		"a Cond's wait":         func(_ *Monitor, c *Cond, _ func() bool) { c.Wait() },
+		"a Cond's expired wait": func(_ *Monitor, c *Cond, _ func() bool) { c.WaitTimeout(0) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			assertUsualOnOneProcessor(t, func(t *testing.T, m *Monitor) bool {
-				c, done := NewCond(m), false
-				writeMode.sleepUntil(t.Context(), m, &done, true, c.Signal)
+				c, done, wasServed, served := NewCond(m), false, false, func() {}
+				writeMode.sleepUntil(t.Context(), m, &done, true, func() { served(); wasServed = true; c.Signal() })
 				m.Lock()
 				done = true
-				return noneGetsAheadOf(func() { release(m, c) })
+				return scene(func() { release(m, c, func() bool { return wasServed }); m.Unlock() }, &served)
 			})
 		})
 	}
+}
+
+// To start a goroutine, as to send a log line to one, takes the place of whichever was to run next.
+func TestWaiterThatIsHandedTheLockRunsFirstWhateverItsReleaserDoesNext(t *testing.T) {
+	eachHandOver(t, func(release func(), served *func()) bool {
+		ran, before := startUnrelated(), int64(-1)
+		*served = func() { before = ran.Load() }
+		release()
+		go ran.Add(1)
+		synctest.Wait()
+		return before == 0
+	})
+}
+
+func TestReleaseDoesNotGiveWayToUnrelatedGoroutines(t *testing.T) {
+	eachHandOver(t, func(release func(), _ *func()) bool { return noneGetsAheadOf(release) })
 	t.Run("an expired WaitFor under RLock, with a writer waiting", func(t *testing.T) {
 		assertUsualOnOneProcessor(t, func(t *testing.T, m *Monitor) bool {
 			m.RLock()
@@ -118,7 +140,7 @@ func TestReleaseDoesNotGiveWayToUnrelatedGoroutines(t *testing.T) {
 				m.RUnlock()
 				runtime.Gosched()
 			}
-			return noneGetsAheadOf(func() { _ = m.WaitFor(expired, isFalse) })
+			return noneGetsAheadOf(func() { _ = m.WaitFor(cancelled, isFalse) })
 		})
 	})
 }

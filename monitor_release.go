@@ -13,18 +13,16 @@ func (m *Monitor) nobodyToWake() bool {
 	return m.readers.first == nil && (m.writers.first == nil || !m.writers.first.isAsleep())
 }
 
-// release gives up the write lock. It does not call the condition of unready, which its
-// caller has just found false.
-//
-// It does not yield to a waiter that it hands the lock to. runtime.Gosched would put the
-// caller on the global run queue, where it can stay for most of a second on busy processors.
+// release gives up the write lock. unready is nil for an Unlock. For a wait that is about to
+// sleep it is the leader of that wait, whose condition has just been found false.
 func (m *Monitor) release(unready *monitorWaiter) {
 	var writer *monitorWaiter
 	defer func() {
 		switch {
 		case writer != nil && writer.overtaken && writer.rouse(stateHanded):
 			// No reader could get in before this writer's own release, which looks at them.
-			writer.wake()
+			// A wait need not await the writer: it sleeps anyway, and cannot return without the lock.
+			writer.handOver(unready == nil)
 		case m.readers.first != nil:
 			m.releaseToReaders(writer)
 		default:

@@ -53,12 +53,10 @@ func TestMonitorWaitSucceedsIfItsConditionIsTrueThoughItsContextHasEnded(t *test
 func TestMonitorWaitThatHasExpiredOnEntryStillLetsOthersHaveTheLock(t *testing.T) {
 	for _, in := range allModes {
 		var m Monitor
-		ctx, cancel := context.WithCancel(t.Context())
-		cancel()
 		done := false
 		in.hold(&m, func() {
 			go writeMode.hold(&m, func() { done = true })
-			spinUntil(t, "the careless loop ends", func() bool { return in.waiting(&m, func() bool { return done })(ctx) == nil })
+			spinUntil(t, "the careless loop ends", func() bool { return in.waiting(&m, func() bool { return done })(cancelled) == nil })
 		})
 	}
 }

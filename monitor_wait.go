@@ -105,7 +105,9 @@ func (m *Monitor) wait(ctx context.Context, ready func() bool, g *Guard, held sy
 		if ended {
 			return watch.err
 		}
-		w.overtaken = true
+		if m.writing {
+			w.markOvertaken()
+		}
 	}
 }
 

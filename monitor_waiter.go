@@ -18,6 +18,7 @@ type monitorWaiter struct {
 	standing
 	state atomic.Uint32
 	wakeChannel
+	started chan struct{} // tells the Unlock that handed it the lock that it is running; made on first need
 }
 
 // A standing is the part of a monitorWaiter that the Monitor's lock guards, with one
@@ -29,7 +30,8 @@ type standing struct {
 	arrival    uint64
 	panicked   any // what ready panicked with, in another goroutine's release
 	inLine     bool
-	overtaken  bool // it was woken and found ready false; a writer is then owed the lock
+	overtaken  bool // it is a writer that was woken and found ready false, and so is owed the lock
+	awaited    bool // the release that last handed it the lock receives from started
 }
 
 var monitorWaiters = sync.Pool{New: func() any { return new(monitorWaiter) }}
@@ -37,7 +39,9 @@ var monitorWaiters = sync.Pool{New: func() any { return new(monitorWaiter) }}
 func newMonitorWaiter(ready func() bool, p *party) *monitorWaiter {
 	w := monitorWaiters.Get().(*monitorWaiter)
 	w.ready, w.party = ready, p
-	w.prepare()
+	if w.prepare() {
+		w.started = nil // both channels are on the same side of a bubble's wall
+	}
 	return w
 }
 
@@ -64,12 +68,5 @@ func (w *monitorWaiter) rouse(to uint32) bool {
 func (w *monitorWaiter) giveUp() {
 	if !w.rouse(stateAwake) {
 		<-w.wakeups
-	}
-}
-
-// retake gets the lock back for w, whose sleep has ended.
-func (w *monitorWaiter) retake(held sync.Locker) {
-	if w.state.Load() != stateHanded {
-		held.Lock()
 	}
 }
