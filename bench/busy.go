@@ -86,6 +86,7 @@ type busyRound struct {
 	*overload
 	unlocks  []float64
 	lateness []float64 // milliseconds from a watcher's condition coming true to its return
+	reads    []float64 // milliseconds that another route waited for RLock
 }
 
 // runBusy overloads pool while each watcher waits for every release, and 16 other goroutines
@@ -116,7 +117,7 @@ func runBusy(pool watchedPool, watchers, spins int, length time.Duration) busyRo
 	end()
 	computing()
 	watching()
-	return busyRound{o, cmp.Or(pool.unlocks, new(timings)).millis, lateness.millis}
+	return busyRound{overload: o, unlocks: cmp.Or(pool.unlocks, new(timings)).millis, lateness: lateness.millis}
 }
 
 // busyRounds is the most rounds that the reports on busy processors take, as each is long.
@@ -139,7 +140,7 @@ func reportBusyCores(shrink, rounds int) error {
 		if watchers > 0 {
 			entries = append(entries, watched("watched channel", watchedChannel))
 		}
-		fmt.Fprintf(table, "watchers: %d\t\t\t\t\t\t\t\t\t\n", watchers)
+		fmt.Fprintf(table, "watchers: %d\t\t\t\t\t\t\t\t\t\t\t\n", watchers)
 		compareBusy(table, min(rounds, busyRounds), entries)
 	}
 	return table.Flush()
@@ -152,7 +153,7 @@ type busyEntry struct {
 
 func newBusyTable(title string) *tabwriter.Writer {
 	table := tabwriter.NewWriter(os.Stdout, 10, 0, 2, ' ', 0)
-	fmt.Fprintf(table, "\n%s\tshare of jobs\tby round\tjobs\tfewest turns\ttimeouts\t99%% in ms: call\trelease\tits Unlock\twatcher late\n", title)
+	fmt.Fprintf(table, "\n%s\tshare of jobs\tby round\tjobs\tfewest turns\ttimeouts\t99%% in ms: call\trelease\tits Unlock\twatcher late\tRLock\trounds over 1 ms\n", title)
 	return table
 }
 
@@ -169,17 +170,21 @@ func compareBusy(table *tabwriter.Writer, rounds int, entries []busyEntry) {
 	}
 	for i, e := range entries {
 		var total, baselineTotal float64
-		var shares, jobs, fewest, timeouts, calls, releases, unlocks, lateness []float64
+		var shares, jobs, fewest, timeouts, calls, releases, unlocks, lateness, reads []float64
+		stalls := 0
 		for round, r := range results[i] {
 			baseline := results[0][round].jobs()
 			total, baselineTotal = total+r.jobs(), baselineTotal+baseline
 			shares, jobs = append(shares, r.jobs()/baseline), append(jobs, r.jobs())
 			fewest, timeouts = append(fewest, float64(slices.Min(r.turns[:]))), append(timeouts, float64(r.timeouts.Load()))
 			calls, releases = append(calls, r.calls.millis...), append(releases, r.releases.millis...)
-			unlocks, lateness = append(unlocks, r.unlocks...), append(lateness, r.lateness...)
+			unlocks, lateness, reads = append(unlocks, r.unlocks...), append(lateness, r.lateness...), append(reads, r.reads...)
+			if len(r.reads) > 0 && percentile(r.reads, 99) > 1 {
+				stalls++
+			}
 		}
-		fmt.Fprintf(table, "  %s\t%.2f\t%.2f-%.2f\t%.0f\t%.0f\t%.0f\t%s\t%s\t%s\t%s\n", e.name, total/baselineTotal,
-			slices.Min(shares), slices.Max(shares), median(jobs), median(fewest), median(timeouts), tail(calls), tail(releases), tail(unlocks), tail(lateness))
+		fmt.Fprintf(table, "  %s\t%.2f\t%.2f-%.2f\t%.0f\t%.0f\t%.0f\t%s\t%s\t%s\t%s\t%s\t%d\n", e.name, total/baselineTotal,
+			slices.Min(shares), slices.Max(shares), median(jobs), median(fewest), median(timeouts), tail(calls), tail(releases), tail(unlocks), tail(lateness), tail(reads), stalls)
 	}
 }
 

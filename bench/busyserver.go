@@ -8,23 +8,40 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"sync"
 	"time"
+
+	"github.com/ctxcond/ctxcond"
 )
 
 // computeClients is how many clients keep the server's processors busy.
-const computeClients = 16
+const computeClients = 8
 
 // reportBusyServer prints the requests that a limited route serves, relative to one behind a
 // buffered channel, while another route of the same server fills the processors.
 func reportBusyServer(shrink, rounds int) (err error) {
-	spins, length := spinsIn(200*time.Microsecond), time.Second/time.Duration(shrink)
-	var entries []busyEntry
-	for _, l := range []lender{channelLender, guardLender} {
-		entries = append(entries, busyEntry{l.name, func() busyRound {
-			r, failure := runBusyServer(l.newSlots(), spins, length)
-			err = errors.Join(err, failure)
-			return r
-		}})
+	spins, length := spinsIn(2*time.Millisecond), time.Second/time.Duration(shrink)
+	serve := func(pool slots, readLock sync.Locker) busyRound {
+		r, failure := runBusyServer(pool, readLock, spins, length)
+		err = errors.Join(err, failure)
+		return r
+	}
+	entries := []busyEntry{
+		{channelLender.name, func() busyRound { return serve(channelSlots(), new(sync.RWMutex).RLocker()) }},
+		{guardLender.name, func() busyRound {
+			var mu ctxcond.Monitor
+			return serve(guardSlots(&mu, mu.Unlock), mu.RLocker())
+		}},
+		// In some rounds readers and writers fall into taking turns. These two show that
+		// it comes with any RWMutex, and goes with RLock.
+		{"sync.Cond on an RWMutex", func() busyRound {
+			var mu sync.RWMutex
+			return serve(syncCondSlots(&mu), mu.RLocker())
+		}},
+		{"Guard, Lock for RLock", func() busyRound {
+			var mu ctxcond.Monitor
+			return serve(guardSlots(&mu, mu.Unlock), &mu)
+		}},
 	}
 	table := newBusyTable("Busy server")
 	if compareBusy(table, min(rounds, busyRounds), entries); err != nil {
@@ -33,15 +50,36 @@ func reportBusyServer(shrink, rounds int) (err error) {
 	return table.Flush()
 }
 
-// runBusyServer times each call at the client, and each release at the server.
-func runBusyServer(pool slots, spins int, length time.Duration) (busyRound, error) {
+// runBusyServer times each call at the client, and each release and RLock at the server. The
+// limited route logs after its release, and so wakes a goroutine as real handlers do.
+func runBusyServer(pool slots, readLock sync.Locker, spins int, length time.Duration) (busyRound, error) {
 	round := busyRound{overload: new(overload)}
+	var reads timings
+	log, over := make(chan string, 1024), make(chan struct{})
+	defer close(over)
+	go func() {
+		for {
+			select {
+			case <-log:
+			case <-over:
+				return
+			}
+		}
+	}()
 	routes := http.NewServeMux()
-	routes.HandleFunc("/compute", func(http.ResponseWriter, *http.Request) { spin(spins) })
+	routes.HandleFunc("/compute", func(http.ResponseWriter, *http.Request) {
+		start := time.Now()
+		readLock.Lock()
+		waited := millisSince(start)
+		readLock.Unlock()
+		reads.add(waited)
+		spin(spins)
+	})
 	routes.HandleFunc("/limited", func(w http.ResponseWriter, r *http.Request) {
 		if err := round.turn(r.Context(), pool); err != nil {
 			http.Error(w, err.Error(), http.StatusServiceUnavailable)
 		}
+		log <- r.URL.Path
 	})
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
@@ -79,6 +117,7 @@ func runBusyServer(pool slots, spins int, length time.Duration) (busyRound, erro
 		return err
 	})
 	computing()
+	round.reads = reads.millis
 	return round, errors.Join(failures...)
 }
 

@@ -91,6 +91,18 @@ func conditionSlots() slots {
 	}, c.Signal)
 }
 
+// syncCondSlots cannot time out.
+func syncCondSlots(mu sync.Locker) slots {
+	n, c := counter{mu: mu}, sync.NewCond(mu)
+	return n.slots(func(context.Context) error {
+		for n.free == 0 {
+			c.Wait()
+		}
+		n.free--
+		return nil
+	}, c.Signal)
+}
+
 // claimSlots calls released in each release, under mu.
 func claimSlots(mu *sync.Mutex, released func()) slots {
 	n := counter{mu: mu}
