@@ -29,13 +29,12 @@ var (
 	plainWait    = contender{"Wait", func(mu *sync.Mutex) cond { return plainCond{ctxcond.NewCond(mu)} }}
 	contextWait  = contender{"WaitContext", func(mu *sync.Mutex) cond { return contextCond{ctxcond.NewCond(mu)} }}
 	timeoutWait  = contender{"WaitTimeout", func(mu *sync.Mutex) cond { return timeoutCond{ctxcond.NewCond(mu)} }}
-	recipe       = contender{"AfterFunc recipe", func(mu *sync.Mutex) cond { return recipeCond{sync.NewCond(mu)} }}
-	closeReplace = contender{"close-and-replace", func(mu *sync.Mutex) cond { return &channelCond{mu: mu} }}
+	recipe       = contender{"context.AfterFunc", func(mu *sync.Mutex) cond { return recipeCond{sync.NewCond(mu)} }}
+	closeReplace = contender{"closed channel", func(mu *sync.Mutex) cond { return &channelCond{mu: mu} }}
 	juniper      = contender{"juniper", func(mu *sync.Mutex) cond { return &juniperCond{xsync.NewContextCond(mu), mu} }}
 
-	// These show what a Broadcast would take with no relay.
-	directWait        = contender{"Wait, no relay", func(mu *sync.Mutex) cond { c := ctxcond.NewCond(mu); return directCond{plainCond{c}, c} }}
-	directContextWait = contender{"WaitContext, no relay", func(mu *sync.Mutex) cond { c := ctxcond.NewCond(mu); return directCond{contextCond{c}, c} }}
+	// This shows what a Broadcast would take with no relay.
+	directWait = contender{"Wait, no relay", func(mu *sync.Mutex) cond { c := ctxcond.NewCond(mu); return directCond{plainCond{c}, c} }}
 
 	// juniper keeps one pending Signal for whoever waits next, the signaller
 	// included, and drops any more. It runs the hand-off only to show the result.

@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"fmt"
 	"math/rand/v2"
 	"runtime"
 	"runtime/metrics"
@@ -26,24 +25,23 @@ func workloads(shrink int) []workload {
 		return entries
 	}
 	queueing := func(q gauge) sample { return traffic{4, 4, 0, microsecond / 2}.pass(q, 64_000/shrink) }
-	broadcasting := func(state string, f fanOut) workload {
+	broadcasting := func(name string, charted bool, f fanOut, who ...contender) workload {
 		f.spins = 2 * microsecond
 		rounds := max(1, min(40, 30_000/f.waiters)/shrink)
-		return workload{fmt.Sprintf("Broadcast to %d, %s", f.waiters, state), "waiter", state == "idle",
-			each([]contender{baseline, plainWait, contextWait, directWait, directContextWait}, func(c contender) sample { return f.run(c, rounds) })}
+		return workload{name, "waiter", charted, each(who, func(c contender) sample { return f.run(c, rounds) })}
 	}
 	turns := 100_000 / shrink
 
 	return slices.Concat([]workload{
-		{"Queue with 4", "item", true, append(each(soundSignals, func(c contender) sample { return queueing(newCondGauge(c)) }),
+		{"Queue", "item", true, append(each(soundSignals, func(c contender) sample { return queueing(newCondGauge(c)) }),
 			named(channelLender.name, func() sample { return queueing(make(bufferGauge, queueCapacity)) }))},
 		{"Hand-off", "wait", true, append(each(contenders, func(c contender) sample { return handOff(c, turns) }),
 			named("bare channel", func() sample { return channelHandOff(turns, false) }),
-			named("bare select", func() sample { return channelHandOff(turns, true) }))},
-		{"Barrier", "waiter", true, each(contenders, func(c contender) sample { return barrier(c, 100/shrink) })},
-		broadcasting("idle", fanOut{waiters: 100}),
-		broadcasting("idle", fanOut{waiters: 10_000}),
-		broadcasting("collected", fanOut{waiters: 100, collect: true}), // why wait.go recycles before it locks
+			named("channel and context", func() sample { return channelHandOff(turns, true) }))},
+		broadcasting("Broadcast", true, fanOut{waiters: 10_000}, baseline, plainWait, contextWait, closeReplace),
+		// These two are the evidence for comments in relay.go and wait.go.
+		{"Barrier", "waiter", false, each([]contender{baseline, plainWait, directWait}, func(c contender) sample { return barrier(c, 100/shrink) })},
+		broadcasting("Broadcast after a collection", false, fanOut{waiters: 100, collect: true}, baseline, plainWait, contextWait),
 		{"Cancel", "waiter", false, each([]contender{contextWait, closeReplace, recipe}, func(c contender) sample { return cancelAll(c, crowd/shrink) })},
 		{"Budget", "waiter", false, []entry{
 			named("semaphore", func() sample { return serveLine(newSemaphoreBudget(), 20_000/shrink) }),
