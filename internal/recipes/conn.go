@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"math/rand/v2"
 	"sync"
 )
 
@@ -15,6 +16,7 @@ type Conn struct {
 	err     error     // not nil once closed
 	line    list.List // the streams that want window; empty whenever there is some
 	callers list.List // the stream of each Take in progress
+	coin    rand.PCG
 }
 
 func NewConn(window int) *Conn { return &Conn{window: window} }
@@ -34,12 +36,15 @@ func grow(window *int, n int) error {
 	return nil
 }
 
-// serve goes round the line, and serves one caller of each stream in turn.
+const turn = 16 << 10 // bytes
+
+// serve goes round the line, and serves each stream's callers until its turn is over.
 func (c *Conn) serve() {
 	for c.window > 0 && c.line.Len() > 0 {
-		if s := c.line.Front().Value.(*Stream); s.window > 0 && s.takers.SignalReady() {
+		if s := c.line.Front().Value.(*Stream); s.used >= turn {
+			s.used -= turn // what is left counts against its next turns
 			c.line.MoveToBack(s.place)
-		} else {
+		} else if s.window <= 0 || !s.takers.SignalReady() {
 			s.leaveLine()
 		}
 	}

@@ -61,8 +61,8 @@ var (
 // holdingL makes a role of code that runs with L held, and takes what n needs.
 func holdingL(name string, n need, e expiry, run func(*actor) error) role {
 	return role{name, func(a *actor) error {
-		a.w.pipe.mu.Lock()
-		defer a.w.pipe.mu.Unlock()
+		a.w.mu.Lock()
+		defer a.w.mu.Unlock()
 		err := run(a)
 		if err == nil && n.take != nil && a.w.afterTaking.notify != nil {
 			a.w.afterTaking.notify(&a.w.c)
@@ -199,11 +199,6 @@ var (
 			return true
 		})
 	})
-
-	pipeReader = role{"pipe.Read", func(a *actor) error {
-		_, err := a.w.pipe.Read(make([]byte, 1))
-		return err
-	}, func(w *world) bool { return w.pipe.buffer.Len() > 0 || passed(w.pipe.deadline) }, byClock}
 )
 
 // requesting makes a role of the guide's flush, or of a faulty one.
@@ -270,8 +265,8 @@ type change struct {
 // adding adds items of each key.
 func adding(a, b int, n notifier) change {
 	return change{fmt.Sprintf("adding %d a and %d b with %s", a, b, n.name), n.name, func(w *world) {
-		w.pipe.mu.Lock()
-		defer w.pipe.mu.Unlock()
+		w.mu.Lock()
+		defer w.mu.Unlock()
 		w.a.items += a
 		w.b.items += b
 		w.released = true
@@ -283,16 +278,4 @@ var stockPut = change{"stock.put", signalReady.name, func(w *world) { w.a.put() 
 
 func budgetRelease(n int) change {
 	return change{fmt.Sprint("release of ", n), signalReady.name, func(w *world) { w.a.release(n) }}
-}
-
-var pipeChanges = []change{
-	{"a write", broadcast.name, func(w *world) {
-		w.pipe.mu.Lock()
-		defer w.pipe.mu.Unlock()
-		w.pipe.buffer.WriteByte(0)
-		w.c.Broadcast()
-	}},
-	{"a later deadline", broadcast.name, func(w *world) { w.pipe.SetReadDeadline(time.Now().Add(time.Minute)) }},
-	{"a past deadline", broadcast.name, func(w *world) { w.pipe.SetReadDeadline(time.Now()) }},
-	{"no deadline", broadcast.name, func(w *world) { w.pipe.SetReadDeadline(time.Time{}) }},
 }

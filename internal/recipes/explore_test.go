@@ -54,7 +54,6 @@ var advice = map[string]program{
 
 	"no notification after taking": saving([]role{waitFor(anyItem), waitFor(one), claim(two), contextLoop(keyB)},
 		adding(1, 0, broadcastReady), adding(2, 1, broadcast)),
-	"a moving deadline":   saving([]role{pipeReader}, pipeChanges...),
 	"Signal, every form":  saving(append(inEveryForm(one), claim(one)), adding(1, 0, signal)),
 	"Signal, every port":  saving(append(ports, ticketLoop(one)), adding(1, 0, signal), adding(2, 0, signalTwo)),
 	"Signal after Unlock": saving(alike, adding(1, 0, afterUnlock(signal))),

@@ -6,6 +6,7 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"sync"
 	"testing/synctest"
 	"time"
 
@@ -30,10 +31,10 @@ type world struct {
 	left bounds
 
 	c        ctxcond.Cond
-	pipe     pipe  // its mutex guards all the state
-	a, b     stock // two keys
-	released bool  // an item has been added
-	requests int   // for a flush
+	mu       sync.Mutex // guards all the state
+	a, b     stock      // two keys
+	released bool       // an item has been added
+	requests int        // for a flush
 
 	actors  []*actor   // those that have yet to return, in order of their last turn
 	pending []notifier // owed by changes that have already unlocked
@@ -84,19 +85,19 @@ func (s step) String() string { return fmt.Sprintf("%s [%d] %s", s.name, s.index
 
 func newWorld(p *program, b bounds) *world {
 	w := &world{program: p, left: b}
-	w.c.L, w.pipe.changed = w, &w.c
-	w.a = stock{mu: &w.pipe.mu, c: &w.c}
+	w.c.L = w
+	w.a = stock{mu: &w.mu, c: &w.c}
 	w.b = w.a
 	return w
 }
 
-func (w *world) Unlock() { w.pipe.mu.Unlock() }
+func (w *world) Unlock() { w.mu.Unlock() }
 
 // synchronize orders the search's last accesses before those of a waiter that a timer
 // wakes. Both call it, since the passing of fake time orders nothing.
 func (w *world) synchronize() {
-	w.pipe.mu.Lock()
-	defer w.pipe.mu.Unlock()
+	w.mu.Lock()
+	defer w.mu.Unlock()
 }
 
 func (w *world) Lock() {
@@ -104,7 +105,7 @@ func (w *world) Lock() {
 		caller := goroutineID()
 		w.actors[slices.IndexFunc(w.actors, func(a *actor) bool { return a.goroutine == caller })].awaitTurn()
 	}
-	if w.pipe.mu.Lock(); w.over {
+	if w.mu.Lock(); w.over {
 		runtime.Goexit() // the waiter's deferred Unlock runs
 	}
 }
@@ -264,7 +265,7 @@ func (w *world) End() (fault string) {
 func (w *world) State() string {
 	var line, others []string
 	for _, a := range w.actors {
-		description := fmt.Sprint(a.name, a.stage, a.ticket != nil, a.woken, len(a.poll), a.timed && passed(a.deadline))
+		description := fmt.Sprint(a.name, a.stage, a.ticket != nil, a.woken, len(a.poll), a.timed && time.Until(a.deadline) <= 0)
 		if a.inLine() {
 			line = append(line, description)
 		} else {
@@ -275,8 +276,5 @@ func (w *world) State() string {
 		others = append(others, n.name)
 	}
 	slices.Sort(others)
-	return fmt.Sprint(w.left, w.a.items, w.b.items, w.released, w.requests, w.pipe.buffer.Len(), w.pipe.deadline.IsZero(),
-		passed(w.pipe.deadline), strings.Join(line, "|"), "/", strings.Join(others, "|"))
+	return fmt.Sprint(w.left, w.a.items, w.b.items, w.released, w.requests, strings.Join(line, "|"), "/", strings.Join(others, "|"))
 }
-
-func passed(deadline time.Time) bool { return !deadline.IsZero() && time.Until(deadline) <= 0 }

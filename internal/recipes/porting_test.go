@@ -3,7 +3,6 @@ package recipes
 import (
 	"context"
 	"errors"
-	"os"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -96,50 +95,3 @@ type onUnlock func()
 
 func (onUnlock) Lock()     {}
 func (f onUnlock) Unlock() { f() }
-
-func TestDeadlineCanBeSetMovedOrClearedUnderBlockedReaders(t *testing.T) {
-	const none, dataAt = -1, 60
-	for name, test := range map[string]struct {
-		first, then, want time.Duration // the deadline is changed at 10
-	}{
-		"set":          {none, 20, 20},
-		"moved later":  {20, 30, 30},
-		"moved sooner": {30, 20, 20},
-		"moved past":   {30, 5, 10},
-		"cleared":      {20, none, dataAt},
-	} {
-		synctest.Test(t, func(t *testing.T) {
-			p, start := new(pipe), time.Now()
-			p.changed = ctxcond.NewCond(&p.mu)
-			set := func(d time.Duration) {
-				if d == none {
-					p.SetReadDeadline(time.Time{})
-				} else {
-					p.SetReadDeadline(start.Add(d))
-				}
-			}
-			read := func(at time.Duration) {
-				n, err := p.Read(make([]byte, 1))
-				assert.Equal(t, at, time.Since(start), name)
-				if test.want == dataAt {
-					assert.NoError(t, err, name)
-					assert.Equal(t, 1, n, name)
-				} else {
-					assert.ErrorIs(t, err, os.ErrDeadlineExceeded, name)
-				}
-			}
-			set(test.first)
-			for range 2 {
-				go read(test.want)
-			}
-			time.Sleep(10 * time.Nanosecond)
-			set(test.then)
-			time.Sleep(dataAt*time.Nanosecond - time.Since(start))
-			p.mu.Lock()
-			p.buffer.WriteString("abc")
-			p.changed.Broadcast()
-			p.mu.Unlock()
-			read(dataAt) // a deadline that has passed wins over data
-		})
-	}
-}

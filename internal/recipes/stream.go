@@ -16,6 +16,7 @@ type Stream struct {
 	window int
 	err    error         // not nil once closed
 	place  *list.Element // in conn.line, or nil
+	used   int           // of its turn
 }
 
 func (c *Conn) NewStream(window int) *Stream {
@@ -38,6 +39,9 @@ func (s *Stream) Take(ctx context.Context, most int) (n int, err error) {
 			n = min(most, s.window, c.window)
 			s.window -= n
 			c.window -= n
+			if s.used += min(n, 1<<30); s.used >= most { // the limit keeps serve short
+				s.used = max(s.used, turn)
+			}
 		}
 		return n > 0 || s.closed()
 	})
@@ -67,9 +71,15 @@ func (s *Stream) CloseWithError(err error) {
 
 func (s *Stream) closed() bool { return s.err != nil || s.conn.err != nil }
 
+// A stream that missed the rest of its turn gets it half of the time. With any fixed rule, some
+// pattern of updates would always find the same stream away, sending a few leftover bytes.
 func (s *Stream) joinLine() {
-	if s.place == nil && !s.closed() {
-		s.place = s.conn.line.PushBack(s)
+	switch c := s.conn; {
+	case s.place != nil || s.closed():
+	case s.used > 0 && s.used < turn && c.coin.Uint64()%2 == 0:
+		s.place = c.line.PushFront(s)
+	default:
+		s.place, s.used = c.line.PushBack(s), 0
 	}
 }
 
