@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -21,20 +22,22 @@ var _ = []interface {
 }{sync.NewCond(nil), NewCond(nil)}
 
 func TestCondWorksWithoutTheConstructor(t *testing.T) {
-	var late Cond
-	late.Signal()
-	late.L = new(sync.Mutex)
-	for _, c := range []*Cond{{L: new(sync.Mutex)}, &late} {
-		notified := make(chan bool)
-		go func() { notified <- waitLocked(c, timeoutWait, never) }()
-		awaitWaiters(t, c, 1)
-		c.Signal()
-		assert.True(t, <-notified)
-	}
+	synctest.Test(t, func(t *testing.T) {
+		var late Cond
+		late.Signal()
+		late.L = new(sync.Mutex)
+		for _, c := range []*Cond{{L: new(sync.Mutex)}, &late} {
+			notified := make(chan bool)
+			go func() { notified <- waitLocked(c, timeoutWait, never) }()
+			synctest.Wait()
+			c.Signal()
+			assert.True(t, <-notified)
+		}
+	})
 }
 
 func TestReadersCanStartWaitsConcurrently(t *testing.T) {
-	each(t, allMethods, func(t *testing.T, m method) {
+	eachInBubble(t, allMethods, func(t *testing.T, _ *line, m method) {
 		const readers = 50
 		var mu sync.RWMutex
 		c := NewCond(mu.RLocker())
@@ -53,7 +56,7 @@ func TestReadersCanStartWaitsConcurrently(t *testing.T) {
 				return nil
 			})
 		}
-		awaitWaiters(t, c, readers)
+		synctest.Wait()
 		for range readers {
 			c.Signal()
 		}

@@ -142,25 +142,29 @@ func TestAnyContextThatEndsJustAfterAVainSignalFailsTheWait(t *testing.T) {
 }
 
 func TestContextThatEndsBetweenErrAndDoneGivesItsOwnError(t *testing.T) {
-	for method, wait := range hopelessWaits {
-		ctx := newLooseContext()
-		ctx.errs = []error{nil, context.DeadlineExceeded}
-		close(ctx.done)
-		assert.Equal(t, context.DeadlineExceeded, wait(NewCond(funcLock{}), ctx), method)
-	}
+	synctest.Test(t, func(t *testing.T) {
+		for method, wait := range hopelessWaits {
+			ctx := newLooseContext()
+			ctx.errs = []error{nil, context.DeadlineExceeded}
+			close(ctx.done)
+			assert.Equal(t, context.DeadlineExceeded, wait(NewCond(funcLock{}), ctx), method)
+		}
+	})
 }
 
 func TestSuccessWinsOverAnyContextThatHasEnded(t *testing.T) {
-	for _, e := range endings {
-		for _, wait := range []conditionalWait{(*Cond).WaitFor, (*Cond).WaitClaim} {
+	synctest.Test(t, func(t *testing.T) {
+		for _, e := range endings {
+			for _, wait := range []conditionalWait{(*Cond).WaitFor, (*Cond).WaitClaim} {
+				ctx, end := e.start()
+				ready, c := false, new(Cond)
+				c.L = funcLock{unlock: func() { ready = true; c.Signal(); end() }}
+				assert.NoError(t, wait(c, ctx, func() bool { return ready }), e.name)
+			}
 			ctx, end := e.start()
-			ready, c := false, new(Cond)
-			c.L = funcLock{unlock: func() { ready = true; c.Signal(); end() }}
-			assert.NoError(t, wait(c, ctx, func() bool { return ready }), e.name)
+			c := new(Cond)
+			c.L = funcLock{unlock: func() { c.Signal(); end() }}
+			assert.NoError(t, c.WaitContext(ctx), e.name)
 		}
-		ctx, end := e.start()
-		c := new(Cond)
-		c.L = funcLock{unlock: func() { c.Signal(); end() }}
-		assert.NoError(t, c.WaitContext(ctx), e.name)
-	}
+	})
 }

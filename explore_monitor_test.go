@@ -71,7 +71,7 @@ var monitorPrograms = map[string][]part{
 
 func exploreMonitor(t *testing.T, parts []part, left monitorLimits, sabotage func(*monitorWaiter)) (tally explore.Tally, err error) {
 	synctest.Test(t, func(*testing.T) {
-		tally, err = explore.All(func() explore.World[step] {
+		tally, err = explore.All(func() explore.World[monitorStep] {
 			return &monitorWorld{parts: parts, left: left, sabotage: sabotage, guards: map[string]*Guard{}}
 		})
 	})
@@ -108,5 +108,6 @@ func TestExplorationFindsASabotagedMonitor(t *testing.T) {
 		_, err := exploreMonitor(t, monitorPrograms["conditions that panic"], monitorLimits{waiters: 2, additions: 2}, sabotage)
 		require.Error(t, err, want)
 		assert.Contains(t, err.Error(), want)
+		assert.Contains(t, err.Error(), "taker of 1 arrives")
 	}
 }

@@ -57,14 +57,31 @@ type player struct {
 	calls     int // of its condition, in this step
 }
 
+type monitorStep struct {
+	op   op
+	arg  int    // the index of a part or player, or a number of items
+	name string // of the part that is played
+}
+
 const (
-	opArrive          op = "a waiter arrives in part"
-	opArriveCancelled op = "a waiter arrives cancelled in part"
-	opRace            op = "the next call of its condition will close Done for actor"
-	opStart           op = "having been handed the lock, it starts to run: actor"
-	opTurn            op = "the lock goes to actor"
+	opArrive          op = "arrives"
+	opArriveCancelled op = "arrives cancelled"
+	opEndContext      op = "has its context end, by Err and then by Done"
+	opRace            op = "will have Done closed in the next call of its condition"
+	opStart           op = "starts to run, having been handed the lock"
+	opTurn            op = "has the lock"
 	opAdd             op = "items are added:"
 )
+
+func (s monitorStep) String() string {
+	switch s.op {
+	case opAdd:
+		return fmt.Sprint(s.op, " ", s.arg)
+	case opArrive, opArriveCancelled:
+		return fmt.Sprint(s.name, " ", s.op)
+	}
+	return fmt.Sprintf("%s [%d] %s", s.name, s.arg, s.op)
+}
 
 func (p *player) Lock() {
 	p.held = true
@@ -171,49 +188,49 @@ func (w *monitorWorld) handedTo() *player {
 }
 
 // underWay lists the steps that are bound to happen.
-func (w *monitorWorld) underWay() (steps []step) {
+func (w *monitorWorld) underWay() (steps []monitorStep) {
 	holder := w.handedTo()
 	for i, p := range w.players {
 		if holder == p && !p.started {
-			steps = append(steps, step{opStart, i})
+			steps = append(steps, monitorStep{opStart, i, p.name})
 		} else if !p.asleep() && (holder == nil || holder == p) {
-			steps = append(steps, step{opTurn, i})
+			steps = append(steps, monitorStep{opTurn, i, p.name})
 		}
 		if p.stage == 1 {
-			steps = append(steps, step{opCancel, i})
+			steps = append(steps, monitorStep{opEndContext, i, p.name})
 		}
 	}
 	return steps
 }
 
-func (w *monitorWorld) Steps() []step {
+func (w *monitorWorld) Steps() []monitorStep {
 	steps := w.underWay()
 	for i, p := range w.players {
 		if w.left.cancellations > 0 && p.stage == 0 {
-			steps = append(steps, step{opCancel, i})
+			steps = append(steps, monitorStep{opEndContext, i, p.name})
 		}
 		if p.stage == 1 && p.asleep() && !p.racing {
-			steps = append(steps, step{opRace, i})
+			steps = append(steps, monitorStep{opRace, i, p.name})
 		}
 	}
 	if w.handedTo() != nil {
 		return steps // Fault has seen that a newcomer would have to wait
 	}
 	if w.left.additions > 0 {
-		steps = append(steps, step{opAdd, 1}, step{opAdd, 2})
+		steps = append(steps, monitorStep{op: opAdd, arg: 1}, monitorStep{op: opAdd, arg: 2})
 	}
-	for i := range w.parts {
+	for i, part := range w.parts {
 		if w.left.waiters > 0 {
-			steps = append(steps, step{opArrive, i})
+			steps = append(steps, monitorStep{opArrive, i, part.name})
 		}
 		if w.left.waiters > 0 && w.left.cancellations > 0 {
-			steps = append(steps, step{opArriveCancelled, i})
+			steps = append(steps, monitorStep{opArriveCancelled, i, part.name})
 		}
 	}
 	return steps
 }
 
-func (w *monitorWorld) Take(s step) {
+func (w *monitorWorld) Take(s monitorStep) {
 	sleepers := slices.DeleteFunc(slices.Clone(w.players), func(p *player) bool { return !p.asleep() })
 	for _, p := range sleepers {
 		p.calls = 0
@@ -233,7 +250,7 @@ func (w *monitorWorld) Take(s step) {
 	case opTurn:
 		holder = w.players[s.arg]
 		holder.takeTurn()
-	case opCancel: // a player that has been handed the lock loses the race to give up, and starts
+	case opEndContext: // a player that has been handed the lock loses the race to give up, and starts
 		w.players[s.arg].cancel()
 	case opRace:
 		w.players[s.arg].racing = true

@@ -56,11 +56,23 @@ const (
 	plainKind kind = iota
 	timedKind
 	contextKind
-	unreadyKind // a context, and a condition that is false
+	unreadyKind
 	ticketKind
 	claimKind
-	decliningKind // a claim that is false once its context is done
+	decliningKind
 )
+
+func (k kind) String() string {
+	return [...]string{
+		plainKind:     "Wait",
+		timedKind:     "WaitTimeout",
+		contextKind:   "WaitContext",
+		unreadyKind:   "WaitFor with a false condition",
+		ticketKind:    "a Ticket",
+		claimKind:     "WaitClaim",
+		decliningKind: "WaitClaim that declines once its context is done",
+	}[k]
+}
 
 type phase byte
 
@@ -98,7 +110,7 @@ type step struct {
 type op string
 
 const (
-	opJoin           op = "join as kind"
+	opJoin           op = "the next actor joins as"
 	opProceed        op = "leave L.Unlock, to sleep or to recycle and return: actor"
 	opCancel         op = "cancel actor"
 	opFire           op = "fire the timer of actor"
@@ -115,7 +127,12 @@ const (
 	opRelay          op = "relay a batch, given as 8*batch + the position of its first volunteer:"
 )
 
-func (s step) String() string { return fmt.Sprint(s.op, " ", s.arg) }
+func (s step) String() string {
+	if s.op == opJoin {
+		return fmt.Sprint(s.op, " ", kind(s.arg))
+	}
+	return fmt.Sprint(s.op, " ", s.arg)
+}
 
 func newWorld(l limits) *world {
 	w := &world{left: l}

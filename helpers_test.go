@@ -9,6 +9,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/ctxcond/ctxcond/internal/watchdog"
 	"github.com/stretchr/testify/require"
 )
 
@@ -246,7 +247,7 @@ func received(ch <-chan struct{}) bool {
 func spinUntil(t testing.TB, what string, cond func() bool) {
 	t.Helper()
 	for start := time.Now(); !cond(); runtime.Gosched() {
-		if time.Since(start) > time.Minute {
+		if time.Since(start) > watchdog.Limit {
 			require.FailNow(t, "never happened: "+what)
 		}
 	}

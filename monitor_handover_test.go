@@ -56,7 +56,7 @@ func TestUnlockReturnsIfItsWaiterIsCancelledAtThatMoment(t *testing.T) {
 }
 
 // An unbuffered channel holds the Unlock between its wake-up and its sleep, as a preemption can.
-func TestSlowUnlockHoldsUpNeitherItsWaiterNorTheNextUnlock(t *testing.T) {
+func TestSlowUnlockNeitherHoldsUpItsWaiterNorMisleadsTheNextUnlock(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var m Monitor
 		done, calls := false, 0
@@ -67,7 +67,7 @@ func TestSlowUnlockHoldsUpNeitherItsWaiterNorTheNextUnlock(t *testing.T) {
 		change(&m, func() {})
 		w, stalled := m.writers.first, make(chan struct{})
 		require.True(t, w.overtaken)
-		wakeups, first := w.wakeups, w.started
+		wakeups := w.wakeups
 		w.wakeups = stalled
 		go writeMode.hold(&m, func() {})
 		synctest.Wait()
@@ -76,9 +76,14 @@ func TestSlowUnlockHoldsUpNeitherItsWaiterNorTheNextUnlock(t *testing.T) {
 		synctest.Wait()
 		require.Empty(t, lockedAs(&m), "the waiter has had its hold, and is asleep again")
 
-		change(&m, func() { done = true })
-		assert.True(t, s.succeeded())
-		assert.Len(t, first, 1, "the second Unlock has not used up the first one's value")
+		w.wakeups = make(chan struct{}, 1) // so the waiter does not start yet
+		returned := false
+		go func() { writeMode.hold(&m, func() { done = true }); returned = true }()
+		synctest.Wait()
+		assert.False(t, returned, "the second Unlock took the start that was the first one's")
+		wakeups <- struct{}{}
+		synctest.Wait()
+		assert.True(t, returned && s.succeeded())
 		<-stalled
 	})
 }

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -183,30 +184,32 @@ func TestReadyIsNeverRunningAfterItsWaitForHasReturned(t *testing.T) {
 }
 
 func TestConcurrentBroadcastReadyUnderAReadLockNotifiesEachWaiterOnce(t *testing.T) {
-	const waiters = 200
-	var mu sync.RWMutex
-	c, ready := NewCond(mu.RLocker()), false
-	var g errgroup.Group
-	for range waiters {
-		g.Go(func() error {
-			c.L.Lock()
-			defer c.L.Unlock()
-			return c.WaitFor(t.Context(), func() bool { return ready })
-		})
-	}
-	awaitWaiters(t, c, waiters)
-	mu.Lock()
-	ready = true
-	mu.Unlock()
-	var notified atomic.Int64
-	for range 4 {
-		g.Go(func() error {
-			c.L.Lock()
-			defer c.L.Unlock()
-			notified.Add(int64(c.BroadcastReady()))
-			return nil
-		})
-	}
-	require.NoError(t, g.Wait())
-	assert.EqualValues(t, waiters, notified.Load())
+	synctest.Test(t, func(t *testing.T) {
+		const waiters = 200
+		var mu sync.RWMutex
+		c, ready := NewCond(mu.RLocker()), false
+		var g errgroup.Group
+		for range waiters {
+			g.Go(func() error {
+				c.L.Lock()
+				defer c.L.Unlock()
+				return c.WaitFor(t.Context(), func() bool { return ready })
+			})
+		}
+		synctest.Wait()
+		mu.Lock()
+		ready = true
+		mu.Unlock()
+		var notified atomic.Int64
+		for range 4 {
+			g.Go(func() error {
+				c.L.Lock()
+				defer c.L.Unlock()
+				notified.Add(int64(c.BroadcastReady()))
+				return nil
+			})
+		}
+		require.NoError(t, g.Wait())
+		assert.EqualValues(t, waiters, notified.Load())
+	})
 }

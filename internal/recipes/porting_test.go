@@ -65,29 +65,33 @@ func TestTicketLoopHoldsLAtEachCheckAndLeavesNoStaleTicket(t *testing.T) {
 }
 
 func TestTicketLoopEndsWhenFailedIsClosed(t *testing.T) {
-	failed, checks := make(chan error), 0
-	close(failed)
-	assert.Equal(t, errFailed, waitOrFail(ctxcond.NewCond(onUnlock(nothing)), func() bool {
-		checks++
-		return checks > 100 // ends a spin
-	}, nil, failed))
-	assert.Equal(t, 1, checks)
+	synctest.Test(t, func(t *testing.T) {
+		failed, checks := make(chan error), 0
+		close(failed)
+		assert.Equal(t, errFailed, waitOrFail(ctxcond.NewCond(onUnlock(nothing)), func() bool {
+			checks++
+			return checks > 100 // ends a spin
+		}, nil, failed))
+		assert.Equal(t, 1, checks)
+	})
 }
 
 func nothing() {}
 
 func TestTicketLoopThatFailsAsItIsSignalledUsesTheSignalOrPassesItOn(t *testing.T) {
-	for range 50 { // a select with two ready cases picks at random
-		c, failed := ctxcond.NewCond(nil), make(chan error, 1)
-		var next *ctxcond.Ticket
-		c.L = onUnlock(func() {
-			next = c.NewTicket()
-			c.Signal()
-			failed <- assert.AnError
-		})
-		err := waitOrFail(c, func() bool { return next != nil }, nil, failed)
-		require.Equal(t, err != nil, len(next.C) == 1)
-	}
+	synctest.Test(t, func(t *testing.T) {
+		for range 50 { // a select with two ready cases picks at random
+			c, failed := ctxcond.NewCond(nil), make(chan error, 1)
+			var next *ctxcond.Ticket
+			c.L = onUnlock(func() {
+				next = c.NewTicket()
+				c.Signal()
+				failed <- assert.AnError
+			})
+			err := waitOrFail(c, func() bool { return next != nil }, nil, failed)
+			require.Equal(t, err != nil, len(next.C) == 1)
+		}
+	})
 }
 
 // onUnlock is a Locker that only calls itself on Unlock.

@@ -1,0 +1,9 @@
+package main
+
+import (
+	"testing"
+
+	"github.com/ctxcond/ctxcond/internal/watchdog"
+)
+
+func TestMain(m *testing.M) { watchdog.Main(m) }

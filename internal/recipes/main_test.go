@@ -1,0 +1,9 @@
+package recipes
+
+import (
+	"testing"
+
+	"github.com/ctxcond/ctxcond/internal/watchdog"
+)
+
+func TestMain(m *testing.M) { watchdog.Main(m) }
