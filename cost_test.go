@@ -73,6 +73,8 @@ func TestConditionsAndClaimsAllocateOnlyTheCallersClosure(t *testing.T) {
 					return taken > 0
 				})
 			}), "WaitClaim with a result, %s", how)
+			madeOnce := func() bool { return free > 0 }
+			assert.Zero(t, allocations(func() { _ = c.WaitFor(ctx, madeOnce) }), "WaitFor with one closure, %s", how)
 			assert.Zero(t, allocations(func() {
 				for free == 0 && c.WaitContext(ctx) == nil {
 				}

@@ -3,7 +3,7 @@
 //
 // [Cond] is a drop-in replacement for [sync.Cond] that adds [Cond.WaitContext],
 // [Cond.WaitTimeout] and [Cond.WaitDeadline]. [Monitor] is a [sync.RWMutex] that wakes its
-// own waiters, so new code has no Broadcast to forget.
+// own waiters: it is slower, but there is no Broadcast to forget.
 //
 // # Conditions
 //
@@ -13,13 +13,14 @@
 // Other goroutines may call a condition, with the lock held, but never after its wait has
 // returned. So a condition must be quick, change nothing, and read only state that the lock
 // guards. It must not call a method of its Monitor, or of any Cond or Ticket, which can
-// deadlock. If it is a closure that captures variables, each wait allocates it.
+// deadlock. A closure that captures variables is allocated each time that it is made, so one
+// that is written in the call costs an allocation for each wait.
 //
 // Unlock with defer, in case a condition panics; [Cond.BroadcastReady] and [Monitor.WaitFor]
 // say where the panic goes. A condition that calls [runtime.Goexit], as t.Fatal does, ends
-// whichever goroutine called it, and the Cond or Monitor stays usable. That goroutine holds
-// the lock for its deferred unlock, unless it was starting a wait on a Cond whose L is a
-// Monitor. Then it ends without the lock, as it would with a sync.Cond.
+// whichever goroutine called it, and the Cond or Monitor stays usable. That goroutine still
+// holds the lock, unless it was in a Monitor's Unlock, deferred or not: the Unlock completes.
+// A wait on a Cond whose L is a Monitor calls that Unlock, so it too can end without the lock.
 //
 // # Contexts
 //

@@ -55,6 +55,9 @@ var (
 	requestWatcher = part{name: "watcher for a request", ready: func(g *guarded) bool { return g.requested }}
 	flusher        = part{name: "flusher", ready: requestWatcher.ready, after: func(g *guarded) { g.requested = false }}
 
+	// A supplier's wait can hand the lock to a taker.
+	supplier = part{name: "supplier", before: func(g *guarded) { g.items++ }, ready: func(g *guarded) bool { return g.items == 0 }}
+
 	// An announcer holds back the polite while it waits, as a waiting writer holds back readers.
 	announcer = part{name: "announcer", before: func(g *guarded) { g.pending++ }, ready: itemWatcher.ready,
 		after: func(g *guarded) { g.pending--; g.items-- }, givesUp: func(g *guarded) { g.pending-- }}
@@ -64,6 +67,7 @@ var (
 var monitorPrograms = map[string][]part{
 	"takers and watchers":    {takerOf(1), takerOf(2), itemWatcher, underRLock(itemWatcher)},
 	"a change before a wait": {requester, flusher, underRLock(requestWatcher), takerOf(1)},
+	"a hand-over by a wait":  {takerOf(1), supplier},
 	"a change on giving up":  {announcer, polite, underRLock(polite), takerOf(1)},
 	"conditions that panic":  {faulty(takerOf(1)), takerOf(1), underRLock(onAGuard(faulty(itemWatcher)))},
 	"Guards beside WaitFor":  {onAGuard(takerOf(1)), onAGuard(takerOf(2)), takerOf(1), underRLock(onAGuard(takerOf(1)))},

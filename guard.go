@@ -8,7 +8,8 @@ import (
 
 // A Guard is a condition on a [Monitor] that many goroutines can wait for. A release of
 // the write lock calls the condition once for all who wait under Lock, and once for all who
-// wait under RLock. A Guard with one waiter saves nothing over [Monitor.WaitFor].
+// wait under RLock. With one waiter, it saves only the closure that each call of
+// [Monitor.WaitFor] would make.
 //
 // While nobody waits on a Guard, the Monitor neither calls it nor refers to it, so there is
 // nothing to close. A Guard must come from [Monitor.NewGuard], and must not be copied.

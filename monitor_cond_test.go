@@ -87,8 +87,9 @@ func TestWaitersOnACondAddNothingToAMonitorsRelease(t *testing.T) {
 	})
 }
 
-func TestGoexitAsACondReleasesItsMonitorLeavesTheLockFreeAsWithSyncCond(t *testing.T) {
+func TestGoexitInAnUnlockLeavesTheLockFreeAlsoIfACondCalledIt(t *testing.T) {
 	for name, wait := range map[string]func(*Monitor){
+		"Unlock":  (*Monitor).Unlock,
 		"sync":    func(m *Monitor) { sync.NewCond(m).Wait() },
 		"ctxcond": func(m *Monitor) { NewCond(m).Wait() },
 	} {

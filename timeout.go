@@ -6,7 +6,8 @@ import "time"
 // notified, and false if it timed out. It holds c.L on return in both cases. If d <= 0 it
 // does not join the line, but still unlocks and locks c.L.
 //
-// Each call starts d afresh. To limit a whole loop, use [Cond.WaitDeadline].
+// Each call starts d afresh. To limit a whole loop, use [Cond.WaitDeadline]. After a timeout,
+// check the condition once more: it can become true before c.L is locked again.
 func (c *Cond) WaitTimeout(d time.Duration) bool {
 	c.checkWait()
 	if d <= 0 {

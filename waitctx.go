@@ -14,6 +14,7 @@ import "context"
 //	}
 //
 // If ctx is already done, WaitContext does not join the line, but still unlocks and locks c.L.
+// The condition can become true as a wait gives up. [Cond.WaitFor] checks it once more.
 //
 // A waiter that was notified gets nil even if ctx is done by then. It may have had the only
 // Signal, so if it returns just because ctx is done, the others sleep on. To refuse a

@@ -31,7 +31,7 @@ func TestEveryUnitIsHandedOutThoughMostCallersTimeOut(t *testing.T) {
 }
 
 func TestEveryOtherTypeServesAllThatItCanThoughMostCallersTimeOut(t *testing.T) {
-	queue, full, inbox, delays := NewQueue(), NewQueue(), new(Inbox), NewDelayQueue()
+	queue, full, delays := NewQueue(), NewQueue(), NewDelayQueue()
 	board, replica, gate, value := NewBoard(), new(Replica), NewGate(), NewValue()
 	errorOf := func(_ string, err error) error { return err }
 	// A change to the last four serves everyone who waits, which is those who came in the last third.
@@ -43,7 +43,6 @@ func TestEveryOtherTypeServesAllThatItCanThoughMostCallersTimeOut(t *testing.T) 
 	}{
 		"Queue.Get": {time.Millisecond, func() { _ = queue.Put(context.Background(), "") }, func(ctx context.Context) error { return errorOf(queue.Get(ctx)) }},
 		"Queue.Put": {time.Millisecond, func() { _, _ = full.Get(context.Background()) }, func(ctx context.Context) error { return full.Put(ctx, "") }},
-		"Inbox":     {time.Millisecond, func() { inbox.Put("") }, func(ctx context.Context) error { return errorOf(inbox.Get(ctx)) }},
 		"DelayQueue": {time.Millisecond, func() { delays.Put("", time.Now().Add(hastyLimit)) }, func(ctx context.Context) error {
 			return errorOf(delays.Take(ctx))
 		}},

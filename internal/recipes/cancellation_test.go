@@ -21,6 +21,15 @@ func (s *stock) takeInALoop(ctx context.Context) error {
 	return err
 }
 
+func (s *stock) takeWastefully(ctx context.Context) error {
+	_ = s.c.WaitFor(ctx, func() bool { return s.items > 0 })
+	if ctx.Err() != nil { // WRONG: this waiter may have had the only Signal
+		return ctx.Err()
+	}
+	s.items--
+	return nil
+}
+
 func (s *stock) takeCheckingFirst(ctx context.Context) error {
 	if err := ctx.Err(); err != nil {
 		return err

@@ -103,7 +103,9 @@ var (
 		return waitInALoop(a.ctx, c, condition)
 	})
 	deadlineLoop = waiting("a WaitDeadline loop", byClock, func(a *actor, c *ctxcond.Cond, condition func() bool) error {
-		if !waitAtMost(time.Until(a.deadline), c, condition) {
+		for !condition() && c.WaitDeadline(a.deadline) {
+		}
+		if !condition() {
 			return errGaveUp
 		}
 		return nil

@@ -41,30 +41,6 @@ func TestAtomicThatIsSetWithoutTheLockCanBeMissed(t *testing.T) {
 	})
 }
 
-func TestInboxDeliversEachItemAtOnceAndStarvesNobody(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		var b Inbox
-		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
-		defer cancel()
-		_, err := b.Get(ctx)
-		assert.Equal(t, context.DeadlineExceeded, err)
-
-		var producer sync.WaitGroup
-		defer producer.Wait()
-		producer.Go(func() {
-			for range 1200 {
-				time.Sleep(time.Millisecond)
-				b.Put(time.Now().String())
-			}
-		})
-		comeStraightBack(64, 500*time.Millisecond, func(ctx context.Context, _ int) error {
-			item, err := b.Get(ctx)
-			assert.Equal(t, time.Now().String(), item)
-			return err
-		}).assertNobodyStarved(t)
-	})
-}
-
 func TestGateLetsALongLinePassAsItOpens(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		g, opening := NewGate(), time.Now().Add(time.Second/2)
@@ -92,61 +68,22 @@ func TestWaiterMissesAMomentThatHasPassedWhenItGetsTheLock(t *testing.T) {
 	})
 }
 
-func TestTimeoutRestartsInALoopAndADeadlineDoesNot(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		c := ctxcond.NewCond(new(sync.Mutex))
-		wakeTwice := func() time.Time {
-			time.AfterFunc(20*time.Second, c.Broadcast)
-			time.AfterFunc(40*time.Second, c.Broadcast)
-			return time.Now()
-		}
-		c.L.Lock()
-		defer c.L.Unlock()
-
-		start := wakeTwice()
-		for c.WaitTimeout(time.Minute) {
-		}
-		assert.Equal(t, 100*time.Second, time.Since(start))
-
-		start = wakeTwice()
-		assert.False(t, waitAtMost(time.Minute, c, isFalse))
-		assert.Equal(t, time.Minute, time.Since(start))
-	})
-}
-
-func TestWaitAtMostSeesAChangeMadeWhileItGetsTheLockBack(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		changed := false
-		c := ctxcond.NewCond(onLock(func() { changed = true }))
-		assert.True(t, waitAtMost(time.Minute, c, func() bool { return changed }))
-	})
-}
-
-// An onLock is a lock whose last holder, each time, has called the function.
-type onLock func()
-
-func (f onLock) Lock() { f() }
-func (onLock) Unlock() {}
-
 func isFalse() bool { return false }
 
-func TestCancelledWorkerDrainsTheGuidesQueuesUnlessItChecksItsContext(t *testing.T) {
+func TestCancelledWorkerDrainsTheGuidesQueueUnlessItChecksItsContext(t *testing.T) {
 	for checks, want := range map[bool]int{false: capacity, true: 10} {
-		queue, inbox := NewQueue(), new(Inbox)
-		queue.items, inbox.items = make([]string, capacity), make([]string, capacity)
-		for _, get := range []func(context.Context) (string, error){queue.Get, inbox.Get} {
-			ctx, cancel := context.WithCancel(t.Context())
-			defer cancel()
-			taken := 0
-			for !checks || ctx.Err() == nil {
-				if _, err := get(ctx); err != nil {
-					break
-				}
-				if taken++; taken == 10 {
-					cancel()
-				}
+		queue, taken := NewQueue(), 0
+		queue.items = make([]string, capacity)
+		ctx, cancel := context.WithCancel(t.Context())
+		defer cancel()
+		for !checks || ctx.Err() == nil {
+			if _, err := queue.Get(ctx); err != nil {
+				break
 			}
-			assert.Equal(t, want, taken)
+			if taken++; taken == 10 {
+				cancel()
+			}
 		}
+		assert.Equal(t, want, taken)
 	}
 }

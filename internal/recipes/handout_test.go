@@ -132,13 +132,12 @@ func TestCancelledWorkerLeavesTheBacklog(t *testing.T) {
 }
 
 func TestEmptiedQueueKeepsNoItem(t *testing.T) {
-	queue, inbox, delays := NewQueue(), new(Inbox), NewDelayQueue()
+	queue, delays := NewQueue(), NewDelayQueue()
 	for name, q := range map[string]struct {
 		put  func(string)
 		take func(context.Context) (string, error)
 	}{
 		"Queue":      {func(item string) { require.NoError(t, queue.Put(t.Context(), item)) }, queue.Get},
-		"Inbox":      {inbox.Put, inbox.Get},
 		"DelayQueue": {func(item string) { delays.Put(item, time.Time{}) }, delays.Take},
 	} {
 		items := make([]weak.Pointer[byte], 15)

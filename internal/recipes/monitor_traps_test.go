@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/ctxcond/ctxcond"
+	"github.com/ctxcond/ctxcond/internal/watchdog"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
@@ -83,7 +84,7 @@ func TestWriterThatTimedOutBehindASlowReaderHoldsUpNewReaders(t *testing.T) {
 	mu.RLock()
 	assert.True(t, readerGetsIn())
 	cancel()
-	require.Eventually(t, func() bool { return !readerGetsIn() }, time.Minute, time.Millisecond)
+	require.Eventually(t, func() bool { return !readerGetsIn() }, watchdog.Limit, time.Millisecond)
 	assert.Empty(t, result)
 	mu.RUnlock()
 	assert.Equal(t, context.Canceled, <-result)
@@ -122,7 +123,7 @@ func TestMutexProfileChargesAHandedLockToTheWaiter(t *testing.T) {
 	require.Eventually(t, func() bool {
 		dump := make([]byte, 1<<20)
 		return strings.Contains(string(dump[:runtime.Stack(dump, true)]), "[sync.RWMutex.RLock")
-	}, time.Minute, time.Millisecond)
+	}, watchdog.Limit, time.Millisecond)
 	unlockAsTheEarlierHolder(&mu)
 	all.Wait()
 
@@ -199,4 +200,37 @@ func TestUnlockCallsEveryGuardThatHasAWaiter(t *testing.T) {
 		mu.Unlock()
 		assert.Equal(t, 100, calls)
 	})
+}
+
+func TestCrowdUnderLockMissesAStateThatIsSoonUndoneUnlessEachWaitsForACount(t *testing.T) {
+	const crowd = 100
+	for counting, want := range map[bool]int{false: 1, true: crowd} {
+		synctest.Test(t, func(t *testing.T) {
+			var mu ctxcond.Monitor
+			refreshing, refreshes, served := true, 0, 0
+			idle := mu.NewGuard(func() bool { return !refreshing })
+			for range crowd {
+				inBackground(func() (err error) {
+					mu.Lock()
+					defer mu.Unlock()
+					if before := refreshes; counting {
+						err = mu.WaitFor(t.Context(), func() bool { return refreshes > before })
+					} else {
+						err = idle.Wait(t.Context())
+					}
+					if err == nil {
+						served, refreshing = served+1, true // as a newcomer that gets the lock next can
+					}
+					return err
+				})
+			}
+			mu.Lock()
+			refreshing, refreshes = false, 1
+			mu.Unlock()
+			synctest.Wait()
+			mu.RLock()
+			defer mu.RUnlock()
+			assert.Equal(t, want, served)
+		})
+	}
 }

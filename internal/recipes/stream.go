@@ -71,8 +71,8 @@ func (s *Stream) CloseWithError(err error) {
 
 func (s *Stream) closed() bool { return s.err != nil || s.conn.err != nil }
 
-// A stream that missed the rest of its turn gets it half of the time. With any fixed rule, some
-// pattern of updates would always find the same stream away, sending a few leftover bytes.
+// A stream that was away for the rest of its turn tosses a coin for the front. Otherwise
+// regular updates could always come while the same stream is sending.
 func (s *Stream) joinLine() {
 	switch c := s.conn; {
 	case s.place != nil || s.closed():

@@ -34,10 +34,11 @@ func (v *Value) Set(text string) {
 func (v *Value) Next(ctx context.Context, seen string) (version, text string, err error) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	for v.version == seen {
-		if err := v.changed.WaitContext(ctx); err != nil { // was v.changed.Wait()
-			return "", "", err
-		}
+	for v.version == seen && err == nil {
+		err = v.changed.WaitContext(ctx) // was v.changed.Wait()
+	}
+	if v.version == seen { // ask the state: it can change just as the wait gives up
+		return "", "", err
 	}
 	return v.version, v.text, nil
 }

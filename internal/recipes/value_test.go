@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"strings"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -72,4 +73,62 @@ func TestNextWithinReturnsAtTheChangeOrAtItsLimit(t *testing.T) {
 			assert.Equal(t, want, fmt.Sprint(time.Since(start), " ", ok, " ", text))
 		}
 	})
+}
+
+func TestWakeUpsDoNotRestartNextWithinsLimit(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		v, start := NewValue(), time.Now()
+		for second := range time.Duration(10) {
+			defer time.AfterFunc((second+1)*time.Second, v.changed.Broadcast).Stop()
+		}
+		_, _, ok := v.NextWithin(2*time.Second, "")
+		assert.False(t, ok)
+		assert.Equal(t, 2*time.Second, time.Since(start))
+	})
+}
+
+// A lateLock lets another goroutine's change in each time that a wait locks it again.
+type lateLock struct {
+	*sync.Mutex
+	change func()
+}
+
+func (l lateLock) Lock() {
+	l.change()
+	l.Mutex.Lock()
+}
+
+func TestValueSeesAChangeMadeBetweenItsTimeoutAndItsGettingTheLockBack(t *testing.T) {
+	for _, limit := range []time.Duration{0, time.Second} {
+		synctest.Test(t, func(t *testing.T) {
+			v := NewValue()
+			v.changed.L = lateLock{&v.mu, func() { v.Set("late") }}
+			seen, text, ok := v.NextWithin(limit, "")
+			assert.True(t, ok)
+			assert.Equal(t, "late", text)
+
+			ctx, cancel := context.WithTimeout(t.Context(), limit)
+			defer cancel()
+			version, _, err := v.Next(ctx, seen)
+			assert.NoError(t, err)
+			assert.NotContains(t, []string{"", seen}, version)
+		})
+	}
+}
+
+func TestPollsThatAlternateBetweenReplicasAreAnsweredAtOnce(t *testing.T) {
+	for replicas, wantAnswers := range map[int]int{1: 1, 2: 10} {
+		synctest.Test(t, func(t *testing.T) {
+			values, seen, answers := []*Value{NewValue(), NewValue()}, "", 0
+			for _, v := range values {
+				v.Set("the same text")
+			}
+			for poll := range 10 {
+				if version, _, ok := values[poll%replicas].NextWithin(time.Minute, seen); ok {
+					seen, answers = version, answers+1
+				}
+			}
+			assert.Equal(t, wantAnswers, answers)
+		})
+	}
 }
