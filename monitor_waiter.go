@@ -31,7 +31,7 @@ type standing struct {
 	panicked   any // what ready panicked with, in another goroutine's release
 	inLine     bool
 	overtaken  bool // it is a writer that was woken and found ready false, and so is owed the lock
-	awaited    bool // the release that last handed it the lock receives from started
+	awaited    bool // the release that handed it the lock sleeps until it has started
 }
 
 var monitorWaiters = sync.Pool{New: func() any { return new(monitorWaiter) }}
