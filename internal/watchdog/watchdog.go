@@ -12,12 +12,12 @@ import (
 	"os/exec"
 	"regexp"
 	"runtime"
-	"runtime/debug"
 	"runtime/pprof"
-	"slices"
 	"sync/atomic"
 	"testing"
 	"time"
+
+	"github.com/ctxcond/ctxcond/internal/race"
 )
 
 // Limit is how long a test waits on the real clock for something that takes a moment.
@@ -36,7 +36,7 @@ const (
 // in a debugger.
 func Main(m *testing.M) {
 	flag.Parse()
-	if testing.Short() && !raceEnabled() && flag.Lookup("test.timeout").Value.String() != "0s" {
+	if testing.Short() && !race.Enabled && flag.Lookup("test.timeout").Value.String() != "0s" {
 		go func() {
 			fmt.Fprintf(os.Stderr, "--- FAIL: %s has hung. The goroutines are:\n\n", awaitHang(time.Tick(lookEvery), running))
 			_ = pprof.Lookup("goroutine").WriteTo(os.Stderr, 1)
@@ -44,11 +44,6 @@ func Main(m *testing.M) {
 		}()
 	}
 	m.Run()
-}
-
-func raceEnabled() bool {
-	build, ok := debug.ReadBuildInfo()
-	return ok && slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
 }
 
 var excused atomic.Int64

@@ -1,5 +1,0 @@
-//go:build !race
-
-package recipes
-
-const raceEnabled = false

@@ -1,5 +1,0 @@
-//go:build !race
-
-package ctxcond
-
-const raceEnabled = false
