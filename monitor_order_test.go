@@ -95,9 +95,9 @@ func noneGetsAheadOf(release func()) bool {
 }
 
 // eachHandOver plays scene for each kind of release. It calls scene under Lock, when a waiter is
-// owed the lock and its condition is true. release returns with the Monitor unlocked, and
-// the waiter calls *served in its hold.
-func eachHandOver(t *testing.T, scene func(release func(), served *func()) (asExpected bool)) {
+// owed the lock and its condition is true. release ends the caller's hold, and the waiter
+// calls inHold in its own.
+func eachHandOver(t *testing.T, scene func(release func(inHold func())) (asExpected bool)) {
 	for name, release := range map[string]func(m *Monitor, c *Cond, served func() bool){
 		"Unlock":                func(m *Monitor, _ *Cond, _ func() bool) {},
 		"WaitFor":               func(m *Monitor, _ *Cond, served func() bool) { _ = m.WaitFor(context.Background(), served) },
@@ -107,11 +107,16 @@ func eachHandOver(t *testing.T, scene func(release func(), served *func()) (asEx
 	} {
 		t.Run(name, func(t *testing.T) {
 			assertUsualOnOneProcessor(t, func(t *testing.T, m *Monitor) bool {
-				c, done, wasServed, served := NewCond(m), false, false, func() {}
-				writeMode.sleepUntil(t.Context(), m, &done, true, func() { served(); wasServed = true; c.Signal() })
+				var inHold func()
+				c, done, served := NewCond(m), false, false
+				writeMode.sleepUntil(t.Context(), m, &done, true, func() { inHold(); served = true; c.Signal() })
 				m.Lock()
 				done = true
-				return scene(func() { release(m, c, func() bool { return wasServed }); m.Unlock() }, &served)
+				return scene(func(f func()) {
+					inHold = f
+					release(m, c, func() bool { return served })
+					m.Unlock()
+				})
 			})
 		})
 	}
@@ -119,10 +124,9 @@ func eachHandOver(t *testing.T, scene func(release func(), served *func()) (asEx
 
 // To start a goroutine, as to send a log line to one, takes the place of whichever was to run next.
 func TestWaiterThatIsHandedTheLockRunsFirstWhateverItsReleaserDoesNext(t *testing.T) {
-	eachHandOver(t, func(release func(), served *func()) bool {
+	eachHandOver(t, func(release func(inHold func())) bool {
 		ran, before := startUnrelated(), int64(-1)
-		*served = func() { before = ran.Load() }
-		release()
+		release(func() { before = ran.Load() })
 		go ran.Add(1)
 		synctest.Wait()
 		return before == 0
@@ -130,7 +134,9 @@ func TestWaiterThatIsHandedTheLockRunsFirstWhateverItsReleaserDoesNext(t *testin
 }
 
 func TestReleaseDoesNotGiveWayToUnrelatedGoroutines(t *testing.T) {
-	eachHandOver(t, func(release func(), _ *func()) bool { return noneGetsAheadOf(release) })
+	eachHandOver(t, func(release func(inHold func())) bool {
+		return noneGetsAheadOf(func() { release(func() {}) })
+	})
 	t.Run("an expired WaitFor under RLock, with a writer waiting", func(t *testing.T) {
 		assertUsualOnOneProcessor(t, func(t *testing.T, m *Monitor) bool {
 			m.RLock()

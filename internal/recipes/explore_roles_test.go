@@ -86,6 +86,18 @@ func waiting(name string, e expiry, wait func(a *actor, c *ctxcond.Cond, conditi
 	}
 }
 
+// timedLoop repeats a wait that gives up by the clock, and then answers from the state.
+func timedLoop(name string, wait func(*actor, *ctxcond.Cond) (notified bool)) form {
+	return waiting(name, byClock, func(a *actor, c *ctxcond.Cond, condition func() bool) error {
+		for !condition() && wait(a, c) {
+		}
+		if !condition() {
+			return errGaveUp
+		}
+		return nil
+	})
+}
+
 var (
 	waitFor = waiting("WaitFor", byContext, func(a *actor, c *ctxcond.Cond, condition func() bool) error {
 		return c.WaitFor(a.ctx, condition)
@@ -102,22 +114,8 @@ var (
 	contextLoop = waiting("a WaitContext loop", byContext, func(a *actor, c *ctxcond.Cond, condition func() bool) error {
 		return waitInALoop(a.ctx, c, condition)
 	})
-	deadlineLoop = waiting("a WaitDeadline loop", byClock, func(a *actor, c *ctxcond.Cond, condition func() bool) error {
-		for !condition() && c.WaitDeadline(a.deadline) {
-		}
-		if !condition() {
-			return errGaveUp
-		}
-		return nil
-	})
-	timeoutLoop = waiting("a WaitTimeout loop", byClock, func(_ *actor, c *ctxcond.Cond, condition func() bool) error {
-		for !condition() && c.WaitTimeout(time.Minute) {
-		}
-		if !condition() {
-			return errGaveUp
-		}
-		return nil
-	})
+	deadlineLoop = timedLoop("a WaitDeadline loop", func(a *actor, c *ctxcond.Cond) bool { return c.WaitDeadline(a.deadline) })
+	timeoutLoop  = timedLoop("a WaitTimeout loop", func(_ *actor, c *ctxcond.Cond) bool { return c.WaitTimeout(time.Minute) })
 	// The loop in Ticket's doc comment, with a pause in which a Signal can choose a
 	// ticket whose select has chosen quit.
 	ticketLoop = waiting("a Ticket loop", byDone, func(a *actor, c *ctxcond.Cond, condition func() bool) error {
