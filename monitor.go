@@ -24,7 +24,7 @@ import "sync"
 // To clear one for reuse, let its waits return and then Lock and Unlock it. RLock and RUnlock
 // are not enough, as a writer's Unlock may still be running.
 type Monitor struct {
-	mu sync.RWMutex
+	mu gatedLock
 
 	// Only a goroutine that holds mu changes the rest, so it is safe to print under Lock.
 	// Many can hold mu for reading at once, so each of those also locks readersMu.
@@ -54,7 +54,9 @@ func (m *Monitor) TryLock() bool {
 // conditions are true.
 //
 // If Unlock hands the lock to a waiter, it sleeps until that waiter has started to run, though
-// not until it unlocks. When every processor is busy, such an Unlock can take milliseconds.
+// not until it unlocks. The caller must then be scheduled again, which can take a turn of the
+// run queue or more: milliseconds on busy processors, and up to 0.6 s was measured beside goroutines
+// that never block. So do not hold another lock across the Unlock of a contended Monitor.
 // The mutex profile charges both holds to the waiter.
 func (m *Monitor) Unlock() {
 	if m.nobodyToWake() || !m.writing {
@@ -66,6 +68,10 @@ func (m *Monitor) Unlock() {
 
 // RLock locks m for reading, as [sync.RWMutex.RLock] does. Do not change the state under
 // RLock, even with atomics: no waiter would be woken.
+//
+// If a writer holds m or is waiting for it, RLock waits its turn among the callers of Lock.
+// So readers do not stall a line of writers. But where reads are slow and a writer is always
+// waiting, readers get fewer turns than from a sync.RWMutex.
 func (m *Monitor) RLock() { m.mu.RLock() }
 
 // TryRLock tries to lock m for reading and reports whether it did, as
@@ -76,7 +82,12 @@ func (m *Monitor) TryRLock() bool { return m.mu.TryRLock() }
 func (m *Monitor) RUnlock() { m.mu.RUnlock() }
 
 // RLocker returns a [sync.Locker] whose Lock and Unlock are m's RLock and RUnlock.
-func (m *Monitor) RLocker() sync.Locker { return m.mu.RLocker() }
+func (m *Monitor) RLocker() sync.Locker { return (*readSide)(m) }
+
+type readSide Monitor
+
+func (r *readSide) Lock()   { (*Monitor)(r).RLock() }
+func (r *readSide) Unlock() { (*Monitor)(r).RUnlock() }
 
 // unlock unlocks the write lock without looking at the waiters.
 func (m *Monitor) unlock() {

@@ -91,7 +91,7 @@ func TestWriterWhoseConditionPanicsIsWokenInItsTurnAndAlone(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var m Monitor
 		divisor := 1
-		faulty, open := sleepAtAGate(t.Context(), &m, func() bool { return 1/divisor == 0 })
+		faulty, open := sleepAtADoor(t.Context(), &m, func() bool { return 1/divisor == 0 })
 		for range 3 {
 			writeMode.sleep(t.Context(), &m, func() bool { return divisor == 0 })
 		}
@@ -193,7 +193,7 @@ func TestConditionThatFailsAsItIsOwedTheLockLosesNeitherTheLockNorAWaiter(t *tes
 					ctx, cancel := context.WithCancel(t.Context())
 					go writeMode.hold(&m, func() { broken = true; release(&m, ctx) })
 					synctest.Wait()
-					assert.True(t, owed.ended && !owed.returned, "it did not stop at its gate, so it was handed the lock")
+					assert.True(t, owed.ended && !owed.returned, "it did not stop at its door, so it was handed the lock")
 					assert.Equal(t, writeMode.name, owed.heldAs)
 					assert.True(t, behind.succeeded())
 					cancel()
@@ -211,7 +211,7 @@ func TestWaiterThatIsHandedTheLockAsAnothersGoexitEndsItDoesNotLockAgain(t *test
 	synctest.Test(t, func(t *testing.T) {
 		var m Monitor
 		ready, exiting := false, false
-		owed, open := sleepAtAGate(t.Context(), &m, func() bool { return ready })
+		owed, open := sleepAtADoor(t.Context(), &m, func() bool { return ready })
 		reader := readMode.sleep(t.Context(), &m, func() bool { return exiting && failOnALargeFrame(runtime.Goexit, 0) })
 		change(&m, func() { ready = true })
 		change(&m, func() { ready = false })
@@ -225,7 +225,7 @@ func TestWaiterThatIsHandedTheLockAsAnothersGoexitEndsItDoesNotLockAgain(t *test
 		assert.Equal(t, stateHanded, m.writers.first.state.Load())
 		<-held
 		synctest.Wait()
-		require.Equal(t, sleeper{ended: true, heldAs: writeMode.name}, *owed, "it has stopped at its gate, to lock again")
+		require.Equal(t, sleeper{ended: true, heldAs: writeMode.name}, *owed, "it has stopped at its door, to lock again")
 		assert.Empty(t, lockedAs(&m))
 		wakeups <- struct{}{}
 		synctest.Wait()

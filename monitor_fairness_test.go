@@ -12,10 +12,10 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// overtaken starts a sleeper at a gate, wakes it by setting *flag, and has a newcomer clear
+// overtaken starts a sleeper at a door, wakes it by setting *flag, and has a newcomer clear
 // the flag first. The sleeper is then asleep again, and owed the lock.
 func overtaken(ctx context.Context, m *Monitor, flag *bool, ready func() bool) (s *sleeper, open func()) {
-	s, open = sleepAtAGate(ctx, m, ready)
+	s, open = sleepAtADoor(ctx, m, ready)
 	change(m, func() { *flag = true })
 	change(m, func() { *flag = false })
 	open()
@@ -51,7 +51,7 @@ func TestWaiterWhoseConditionIsTrueOnlyWhileAYoungerOneIsAwakeIsServed(t *testin
 		var m Monitor
 		olderReady, youngerReady := false, false
 		older, _ := overtaken(t.Context(), &m, &olderReady, func() bool { return olderReady })
-		younger, open := sleepAtAGate(t.Context(), &m, func() bool { return youngerReady })
+		younger, open := sleepAtADoor(t.Context(), &m, func() bool { return youngerReady })
 		change(&m, func() { youngerReady = true })
 		change(&m, func() { olderReady = true })
 		assert.True(t, older.succeeded())
@@ -99,7 +99,7 @@ func TestAnyNumberOfNewcomersPassAWokenWaiterWhichHoldsUpYoungerOnes(t *testing.
 		var m Monitor
 		items, youngerReady := 0, false
 		inStock := func() bool { return items > 0 }
-		woken, open := sleepAtAGate(t.Context(), &m, inStock)
+		woken, open := sleepAtADoor(t.Context(), &m, inStock)
 		younger := writeMode.sleep(t.Context(), &m, func() bool { return youngerReady })
 		for range 1000 {
 			change(&m, func() { items++ })
@@ -112,7 +112,7 @@ func TestAnyNumberOfNewcomersPassAWokenWaiterWhichHoldsUpYoungerOnes(t *testing.
 		open()
 		assert.True(t, younger.succeeded())
 		change(&m, func() { items++ })
-		assert.True(t, woken.succeeded(), "it did not stop at its gate again")
+		assert.True(t, woken.succeeded(), "it did not stop at its door again")
 	})
 }
 

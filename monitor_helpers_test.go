@@ -105,8 +105,7 @@ func (s *sleeper) succeeded() bool { return s.returned && s.err == nil }
 // lockedAs names the mode in which m is locked, or is empty.
 func lockedAs(m *Monitor) string {
 	switch {
-	case m.mu.TryLock():
-		m.mu.Unlock()
+	case m.mu.isFree():
 		return ""
 	case m.writing:
 		return writeMode.name
@@ -143,21 +142,21 @@ func sleepersOn(m *Monitor) (n int) {
 	return n
 }
 
-// A gate is a side of a Monitor's lock that a waiter cannot retake until the gate is opened.
-type gate struct {
+// A door is a side of a Monitor's lock that a waiter cannot retake until the door is opened.
+type door struct {
 	sync.Locker
 	opened chan struct{}
 }
 
-func (g gate) Lock() {
+func (g door) Lock() {
 	<-g.opened
 	g.Locker.Lock()
 }
 
-// sleepAtAGate starts a sleeper under Lock that, once woken, stays on its way to the lock
-// until open is called. A sleeper that is handed the lock does not stop at the gate.
-func sleepAtAGate(ctx context.Context, m *Monitor, ready func() bool) (s *sleeper, open func()) {
-	g := gate{m, make(chan struct{})}
+// sleepAtADoor starts a sleeper under Lock that, once woken, stays on its way to the lock
+// until open is called. A sleeper that is handed the lock does not stop at the door.
+func sleepAtADoor(ctx context.Context, m *Monitor, ready func() bool) (s *sleeper, open func()) {
+	g := door{m, make(chan struct{})}
 	s = writeMode.sleepIn(ctx, m, func(ctx context.Context) error { return m.wait(ctx, ready, nil, g) })
 	return s, func() {
 		g.opened <- struct{}{}

@@ -5,6 +5,8 @@ import (
 	"os"
 	"os/exec"
 	"runtime"
+	"strings"
+	"sync"
 	"testing"
 	"testing/synctest"
 
@@ -45,25 +47,62 @@ func TestGuardThatNewGuardDidNotMakePanicsAndLeavesTheLockAndTheLine(t *testing.
 	})
 }
 
-// A fatal error cannot be recovered, so the test runs itself again.
-func TestUnlockOfAnUnlockedMonitorIsFatalEvenIfAWaiterIsOwedTheLock(t *testing.T) {
-	const variable = "UNLOCK_TWICE"
+// outputOfFailing runs program in a process of its own, which must fail, and returns what it printed.
+func outputOfFailing(t *testing.T, program func()) string {
+	const variable = "RUN_THE_PROGRAM"
 	if os.Getenv(variable) != "" {
-		synctest.Test(t, func(t *testing.T) {
-			var m Monitor
-			ready := false
-			overtaken(t.Context(), &m, &ready, func() bool { return ready })
-			ready = true
-			m.Unlock()
-			os.Exit(0)
-		})
+		program()
+		t.SkipNow()
 	}
 	if runtime.GOARCH == "386" {
 		t.Skip("an emulated test may be unable to run itself")
 	}
-	self := exec.CommandContext(t.Context(), os.Args[0], "-test.run", t.Name())
+	self := exec.CommandContext(t.Context(), os.Args[0], "-test.run", strings.ReplaceAll(t.Name(), "/", "/^")+"$")
 	self.Env = append(self.Environ(), variable+"=1")
 	out, err := self.CombinedOutput()
 	assert.Error(t, err)
-	assert.Contains(t, string(out), "fatal error: sync: Unlock of unlocked RWMutex")
+	return string(out)
+}
+
+func TestUnlockingWhatIsNotLockedIsFatal(t *testing.T) {
+	for name, misuse := range map[string]func(*testing.T, *Monitor){
+		"Unlock":                func(_ *testing.T, m *Monitor) { m.Unlock() },
+		"Unlock after RLock":    func(_ *testing.T, m *Monitor) { m.RLock(); m.Unlock() },
+		"RUnlock":               func(_ *testing.T, m *Monitor) { m.RUnlock() },
+		"RUnlock after TryLock": func(_ *testing.T, m *Monitor) { m.TryLock(); m.RUnlock() },
+		"Unlock though a waiter is owed the lock": func(t *testing.T, m *Monitor) {
+			ready := false
+			overtaken(t.Context(), m, &ready, func() bool { return ready })
+			ready = true
+			m.Unlock()
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			out := outputOfFailing(t, func() { synctest.Test(t, func(t *testing.T) { misuse(t, new(Monitor)) }) })
+			assert.Contains(t, out, "fatal error: sync: "+strings.Fields(name)[0]+" of unlocked RWMutex")
+		})
+	}
+}
+
+// The readers' turns at the gate must not order one write before the other.
+func TestRaceDetectorReportsAWriteUnderRLock(t *testing.T) {
+	if !raceEnabled {
+		t.Skip("needs the race detector")
+	}
+	assert.Contains(t, outputOfFailing(t, func() {
+		var m Monitor
+		var readers sync.WaitGroup
+		state := 0
+		m.Lock()
+		for range 2 {
+			readers.Go(func() {
+				m.RLock()
+				defer m.RUnlock()
+				state++
+			})
+		}
+		awaitBlockedReaders(t, 2)
+		m.Unlock()
+		readers.Wait()
+	}), "DATA RACE")
 }

@@ -238,7 +238,7 @@ func TestReleaseWakesReadersWhileAWokenWriterIsOnItsWay(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var m Monitor
 		version := 0
-		writer, open := sleepAtAGate(t.Context(), &m, func() bool { return version > 0 })
+		writer, open := sleepAtADoor(t.Context(), &m, func() bool { return version > 0 })
 		reader := readMode.sleep(t.Context(), &m, func() bool { return version == 2 })
 		change(&m, func() { version = 1 })
 		change(&m, func() { version = 2 })

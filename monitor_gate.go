@@ -1,0 +1,7 @@
+//go:build !race
+
+package ctxcond
+
+import "sync"
+
+type gateMutex = sync.Mutex
