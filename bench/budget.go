@@ -3,10 +3,21 @@ package main
 import (
 	"context"
 	"runtime"
+	"sync"
 
+	"github.com/ctxcond/ctxcond"
 	"github.com/ctxcond/ctxcond/internal/recipes"
 	"golang.org/x/sync/semaphore"
 )
+
+func budgetWorkload(shrink int) workload {
+	claims := 2000 / shrink
+	return workload{"Budget", "waiter", false, []entry{
+		named("semaphore", func() sample { return serveLine(newSemaphoreBudget(), claims) }),
+		named("Budget", func() sample { return serveLine(newMonitorBudget(), claims) }),
+		named("BroadcastReady", func() sample { return serveLine(newClaimBudget(), claims) }),
+	}}
+}
 
 // A budget starts with all its units out on loan.
 type budget interface {
@@ -55,3 +66,34 @@ func newMonitorBudget() budget {
 
 func (b monitorBudget) acquire(ctx context.Context, units int) { _ = b.Acquire(ctx, units) }
 func (b monitorBudget) release(units int)                      { b.Release(units) }
+
+type claimBudget struct {
+	mu    sync.Mutex
+	freed ctxcond.Cond
+	free  int
+}
+
+func newClaimBudget() budget {
+	b := new(claimBudget)
+	b.freed.L = &b.mu
+	return b
+}
+
+func (b *claimBudget) acquire(ctx context.Context, units int) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	_ = b.freed.WaitClaim(ctx, func() bool {
+		if b.free < units {
+			return false
+		}
+		b.free -= units
+		return true
+	})
+}
+
+func (b *claimBudget) release(units int) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.free += units
+	b.freed.BroadcastReady()
+}

@@ -8,53 +8,36 @@ import (
 	"io"
 	"net"
 	"net/http"
-	"sync"
 	"time"
-
-	"github.com/ctxcond/ctxcond"
 )
 
 // computeClients is how many clients keep the server's processors busy.
 const computeClients = 8
 
-// reportBusyServer prints the requests that a limited route serves, relative to one behind a
-// buffered channel, while another route of the same server fills the processors.
+// reportBusyServer compares limiters in a server whose other route reads the limiter's state,
+// and fills the processors. A round is long, because a stall can take a second to set in.
 func reportBusyServer(shrink, rounds int) (err error) {
-	spins, length := spinsIn(2*time.Millisecond), time.Second/time.Duration(shrink)
-	serve := func(pool slots, readLock sync.Locker) busyRound {
-		r, failure := runBusyServer(pool, readLock, spins, length)
-		err = errors.Join(err, failure)
-		return r
+	microsecond, length := spinsIn(time.Microsecond), 2*time.Second/time.Duration(shrink)
+	for _, load := range []struct{ slots, write, read int }{{poolSlots, 2, 1}, {poolSlots, 10, 2}, {overloadCallers, 2, 1}} {
+		var trials []trial
+		for _, l := range []lender{channelLender, guardLender, broadcastLender} {
+			trials = append(trials, trial{l.name, func() *overload {
+				pool := l.newSlots(load.slots, func() { spin(load.write * microsecond) })
+				o, failure := runBusyServer(pool, load.read*microsecond, 2000*microsecond, length)
+				err = errors.Join(err, failure)
+				return o
+			}})
+		}
+		title := fmt.Sprintf("Busy server, %d slots, holds of %d and %d µs", load.slots, load.write, load.read)
+		err = errors.Join(compareOverloads(title, min(rounds, 6), trials), err)
 	}
-	entries := []busyEntry{
-		{channelLender.name, func() busyRound { return serve(channelSlots(), new(sync.RWMutex).RLocker()) }},
-		{guardLender.name, func() busyRound {
-			var mu ctxcond.Monitor
-			return serve(guardSlots(&mu, mu.Unlock), mu.RLocker())
-		}},
-		// In some rounds readers and writers fall into taking turns. These two show that
-		// it comes with any RWMutex, and goes with RLock.
-		{"sync.Cond on an RWMutex", func() busyRound {
-			var mu sync.RWMutex
-			return serve(syncCondSlots(&mu), mu.RLocker())
-		}},
-		{"Guard, Lock for RLock", func() busyRound {
-			var mu ctxcond.Monitor
-			return serve(guardSlots(&mu, mu.Unlock), &mu)
-		}},
-	}
-	table := newBusyTable("Busy server")
-	if compareBusy(table, min(rounds, busyRounds), entries); err != nil {
-		return err
-	}
-	return table.Flush()
+	return err
 }
 
-// runBusyServer times each call at the client, and each release and RLock at the server. The
-// limited route logs after its release, and so wakes a goroutine as real handlers do.
-func runBusyServer(pool slots, readLock sync.Locker, spins int, length time.Duration) (busyRound, error) {
-	round := busyRound{overload: new(overload)}
-	var reads timings
+// runBusyServer times each call at the client. The limited route logs after its release, and so
+// wakes a goroutine as real handlers do.
+func runBusyServer(pool slots, readSpins, computeSpins int, length time.Duration) (*overload, error) {
+	round := new(overload)
 	log, over := make(chan string, 1024), make(chan struct{})
 	defer close(over)
 	go func() {
@@ -68,15 +51,13 @@ func runBusyServer(pool slots, readLock sync.Locker, spins int, length time.Dura
 	}()
 	routes := http.NewServeMux()
 	routes.HandleFunc("/compute", func(http.ResponseWriter, *http.Request) {
-		start := time.Now()
-		readLock.Lock()
-		waited := millisSince(start)
-		readLock.Unlock()
-		reads.add(waited)
-		spin(spins)
+		pool.readLock.Lock()
+		spin(readSpins)
+		pool.readLock.Unlock()
+		spin(computeSpins)
 	})
 	routes.HandleFunc("/limited", func(w http.ResponseWriter, r *http.Request) {
-		if err := round.turn(r.Context(), pool); err != nil {
+		if err := takeTurn(r.Context(), pool); err != nil {
 			http.Error(w, err.Error(), http.StatusServiceUnavailable)
 		}
 		log <- r.URL.Path
@@ -105,6 +86,7 @@ func runBusyServer(pool slots, readLock sync.Locker, spins int, length time.Dura
 	computing := spawn(computeClients, func(_ context.Context, i int) {
 		for i += overloadCallers; failures[i] == nil && time.Now().Before(end); {
 			_, failures[i] = clients[i].get("/compute")
+			round.reads.Add(1)
 		}
 	})
 	round.run(length, func(_ context.Context, i int) error {
@@ -117,7 +99,6 @@ func runBusyServer(pool slots, readLock sync.Locker, spins int, length time.Dura
 		return err
 	})
 	computing()
-	round.reads = reads.millis
 	return round, errors.Join(failures...)
 }
 

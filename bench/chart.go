@@ -12,16 +12,16 @@ type panel struct {
 	results []result
 }
 
-// drawChart returns an SVG with a bar for each median ratio and a whisker
-// between its quartiles, all on one scale.
+// drawChart returns an SVG with a bar for each ratio and a whisker
+// between the quartiles of its rounds, all on one scale.
 func drawChart(panels []panel) []byte {
 	const width, left, right, rowHeight = 720, 150, 60, 20
 	rows, longest := 2, 1.0
 	for _, p := range panels {
 		rows += len(p.results) + 2
 		for _, r := range p.results {
-			if _, _, high := quartiles(r.ratios); !r.frozen {
-				longest = max(longest, high)
+			if _, high := quartiles(r.ratios); !r.frozen {
+				longest = max(longest, high, r.ratio)
 			}
 		}
 	}
@@ -31,7 +31,7 @@ func drawChart(panels []panel) []byte {
 	add := func(format string, args ...any) { fmt.Fprintf(&svg, format+"\n", args...) }
 	add(`<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%d" font-family="sans-serif" font-size="13">`, width, rows*rowHeight)
 	add(`<rect width="100%%" height="100%%" fill="white"/>`)
-	add(`<text x="10" y="20">Time relative to sync.Cond: median and quartiles. Shorter is faster; ctxcond is blue.</text>`)
+	add(`<text x="10" y="20">Time relative to sync.Cond, with the quartiles of the rounds. Shorter is faster; ctxcond is blue.</text>`)
 	y := rowHeight
 	for _, p := range panels {
 		y += 2 * rowHeight
@@ -48,10 +48,10 @@ func drawChart(panels []panel) []byte {
 			if slices.Contains([]string{plainWait.name, contextWait.name, timeoutWait.name}, r.name) {
 				colour = "#3b82c4"
 			}
-			low, ratio, high := quartiles(r.ratios)
-			add(`<rect x="%d" y="%d" width="%.1f" height="14" fill="%s"/>`, left, y-12, x(ratio)-left, colour)
+			low, high := quartiles(r.ratios)
+			add(`<rect x="%d" y="%d" width="%.1f" height="14" fill="%s"/>`, left, y-12, x(r.ratio)-left, colour)
 			add(`<path d="M%.1f %dH%.1f" stroke="black"/>`, x(low), y-5, x(high))
-			add(`<text x="%.1f" y="%d">%.2f</text>`, max(x(high), x(1))+6, y, ratio)
+			add(`<text x="%.1f" y="%d">%.2f</text>`, x(max(high, r.ratio, 1))+6, y, r.ratio)
 		}
 	}
 	add(`</svg>`)

@@ -3,7 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
-	"strconv"
+	"math/rand/v2"
 	"sync"
 
 	"github.com/ctxcond/ctxcond"
@@ -34,13 +34,20 @@ func keyedWorkloads(shrink, microsecond int) (all []workload) {
 			workload{fmt.Sprintf("Keys, %d waiters", waiters), "wait", false, []entry{
 				boarding("channel for each", func() board { return &channelBoard{texts: map[string]string{}} }),
 				boarding("Board", func() board { return recipes.NewBoard() }),
+				boarding("BroadcastReady", func() board { return newCondBoard() }),
 				boarding("Monitor.WaitFor", func() board { return &monitorBoard{texts: map[string]string{}} }),
+			}},
+			workload{fmt.Sprintf("Keys in order, %d waiters", waiters), "wait", false, []entry{
+				timed("channel for each", func() keyed { return onChannelShelves(waiters).shuffled(waiters, rounds) }),
+				timed("Cond for each", func() keyed { return onShelves(waiters, waiters).shuffled(waiters, rounds) }),
+				timed("one Cond", func() keyed { return onShelves(waiters, 1).shuffled(waiters, rounds) }),
 			}},
 			flowing("Streams' windows", scarceStreams),
 			flowing("Connection's window", scarceConn),
 			workload{fmt.Sprintf("Versions, %d waiters", waiters), "wait", false, []entry{
 				versioning("channel for each", func() versioned { return new(channelVersion) }),
-				versioning("Replica", func() versioned { return new(replicaVersion) }),
+				versioning("Replica", func() versioned { return newReplicaVersion() }),
+				versioning("Monitor.WaitFor", func() versioned { return new(monitorVersion) }),
 			}})
 	}
 	return all
@@ -55,7 +62,6 @@ type keyed struct {
 // run makes each change once the waiter that the last one served has worked on it.
 func (k keyed) run(waiters, rounds, spins int) (s sample) {
 	seen := make(chan struct{}, 1)
-	s.start()
 	left := spawn(waiters, func(ctx context.Context, waiter int) {
 		for round := range rounds {
 			k.await(ctx, waiter, round)
@@ -63,6 +69,8 @@ func (k keyed) run(waiters, rounds, spins int) (s sample) {
 			seen <- struct{}{}
 		}
 	})
+	untilOthersSleep()
+	s.start()
 	for i := range rounds * waiters {
 		k.change(i%waiters, i/waiters)
 		<-seen
@@ -72,108 +80,55 @@ func (k keyed) run(waiters, rounds, spins int) (s sample) {
 	return s
 }
 
+// shuffled makes each round's changes in a random order, so that the waiter which a change
+// serves is not always the oldest.
+func (k keyed) shuffled(waiters, rounds int) keyed {
+	random, orders := rand.New(rand.NewPCG(1, 2)), make([][]int, rounds)
+	for round := range orders {
+		orders[round] = random.Perm(waiters)
+	}
+	return keyed{func(i, round int) { k.change(orders[round][i], round) }, k.await}
+}
+
+// onShelves has each waiter claim an item of its own key, in the line of one of some Conds.
+func onShelves(keys, conds int) keyed {
+	var mu sync.Mutex
+	items, lines := make([]int, keys), make([]ctxcond.Cond, conds)
+	for i := range lines {
+		lines[i].L = &mu
+	}
+	return keyed{func(key, _ int) {
+		mu.Lock()
+		defer mu.Unlock()
+		items[key]++
+		lines[key%conds].SignalReady()
+	}, func(ctx context.Context, key, _ int) {
+		mu.Lock()
+		defer mu.Unlock()
+		_ = lines[key%conds].WaitClaim(ctx, func() bool {
+			if items[key] == 0 {
+				return false
+			}
+			items[key]--
+			return true
+		})
+	}}
+}
+
+func onChannelShelves(keys int) keyed {
+	shelves := make([]bufferGauge, keys)
+	for key := range shelves {
+		shelves[key] = make(bufferGauge, 1)
+	}
+	return keyed{
+		func(key, _ int) { shelves[key] <- struct{}{} },
+		func(ctx context.Context, key, _ int) { shelves[key].move(ctx, -1, 0) },
+	}
+}
+
 func onVersions(v versioned, waiters int) keyed {
 	return keyed{
 		func(int, int) { v.publish() },
 		func(ctx context.Context, waiter, round int) { v.await(ctx, round*waiters+waiter+1) },
-	}
-}
-
-type board interface {
-	Set(key, text string)
-	Next(ctx context.Context, key, seen string) (string, error)
-}
-
-func onBoard(b board, waiters, rounds int) keyed {
-	names := make([]string, max(waiters, rounds+1)) // both keys and texts; the first is empty
-	for i := 1; i < len(names); i++ {
-		names[i] = strconv.Itoa(i)
-	}
-	return keyed{
-		func(waiter, round int) { b.Set(names[waiter], names[round+1]) },
-		func(ctx context.Context, waiter, round int) { _, _ = b.Next(ctx, names[waiter], names[round]) },
-	}
-}
-
-type monitorBoard struct {
-	mu    ctxcond.Monitor
-	texts map[string]string
-}
-
-func (b *monitorBoard) Set(key, text string) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	b.texts[key] = text
-}
-
-func (b *monitorBoard) Next(ctx context.Context, key, seen string) (string, error) {
-	b.mu.RLock()
-	defer b.mu.RUnlock()
-	err := b.mu.WaitFor(ctx, func() bool { return b.texts[key] != seen })
-	return b.texts[key], err
-}
-
-type channelBoard struct {
-	channelPerKey[string]
-	texts map[string]string
-}
-
-func (b *channelBoard) Set(key, text string) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	b.texts[key] = text
-	b.notify(key)
-}
-
-func (b *channelBoard) Next(ctx context.Context, key, seen string) (string, error) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	for b.texts[key] == seen {
-		if err := ctx.Err(); err != nil {
-			return seen, err
-		}
-		b.wait(ctx, key)
-	}
-	return b.texts[key], nil
-}
-
-// A channelPerKey has a channel for a key only while someone waits for it. Its methods are
-// called with mu held.
-type channelPerKey[Key comparable] struct {
-	mu      sync.Mutex
-	watches map[Key]*channelWatch
-}
-
-type channelWatch struct {
-	changed chan struct{}
-	callers int
-}
-
-func (c *channelPerKey[Key]) notify(key Key) {
-	if w := c.watches[key]; w != nil {
-		delete(c.watches, key)
-		close(w.changed)
-	}
-}
-
-func (c *channelPerKey[Key]) wait(ctx context.Context, key Key) {
-	if c.watches == nil {
-		c.watches = map[Key]*channelWatch{}
-	}
-	w := c.watches[key]
-	if w == nil {
-		w = &channelWatch{changed: make(chan struct{})}
-		c.watches[key] = w
-	}
-	w.callers++
-	c.mu.Unlock()
-	select {
-	case <-w.changed:
-		c.mu.Lock()
-	case <-ctx.Done():
-		c.mu.Lock()
-		if w.callers--; w.callers == 0 && c.watches[key] == w {
-			delete(c.watches, key)
-		}
 	}
 }

@@ -11,19 +11,19 @@ import (
 	"text/tabwriter"
 )
 
-// reports are the measurements that are not a ratio of times.
+// reports are the measurements that are not a ratio of two runs' times.
 var reports = []struct {
 	name  string
 	print func(shrink, rounds int) error
 }{
-	{"Fairness", reportFairness},
 	{"Busy cores", reportBusyCores},
 	{"Busy server", reportBusyServer},
+	{"Hand-over", reportHandOver},
 	{"Bursts", reportBursts},
 }
 
 func main() {
-	rounds := flag.Int("rounds", 31, "how many times each contender runs each workload")
+	rounds := flag.Int("rounds", 21, "how many times each contender runs each workload")
 	quick := flag.Bool("quick", false, "one short round, which checks only that everything runs")
 	only := flag.String("run", "", "run only the workloads that match this `regexp`")
 	chart := flag.String("chart", "", "write an SVG chart to this `file`")
@@ -97,7 +97,8 @@ func printTable(w workload, results []result) {
 			fmt.Fprintf(table, "  %s\tdeadlock\t\t\t\n", r.name)
 			continue
 		}
-		low, ratio, high := quartiles(r.ratios)
-		fmt.Fprintf(table, "  %s\t%.2f\t%.2f-%.2f\t%.1f\t%.2f\n", r.name, ratio, low, high, median(r.nanos), median(r.allocs))
+		low, high := quartiles(r.ratios)
+		rounds := float64(len(r.ratios))
+		fmt.Fprintf(table, "  %s\t%.2f\t%.2f-%.2f\t%.1f\t%.2f\n", r.name, r.ratio, low, high, sum(r.nanos)/rounds, sum(r.allocs)/rounds)
 	}
 }

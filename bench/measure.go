@@ -50,15 +50,16 @@ func mallocs() uint64 {
 	return stats.Mallocs
 }
 
-// A result holds one entry's figures per operation, one for each round.
+// A result holds one entry's figures per operation. Each slice has one for each round.
 type result struct {
 	name                  string
 	frozen                bool
+	ratio                 float64 // of all rounds added up, since a median would hide one that stalled
 	nanos, ratios, allocs []float64
 }
 
 // measure runs every entry once a round, starting each round one entry later, and
-// compares each with the baseline of the same round.
+// compares each with the baseline.
 func (w workload) measure(rounds int) ([]result, error) {
 	results := make([]result, len(w.entries))
 	for round := range rounds {
@@ -77,6 +78,7 @@ func (w workload) measure(rounds int) ([]result, error) {
 		}
 	}
 	for i := range results {
+		results[i].ratio = sum(results[i].nanos) / sum(results[0].nanos)
 		for round, nanos := range results[i].nanos {
 			results[i].ratios = append(results[i].ratios, nanos/results[0].nanos[round])
 		}
@@ -97,16 +99,15 @@ func bounded(run func() sample) (s sample, finished bool) {
 	}
 }
 
-// quartiles returns the first quartile, the median and the third quartile.
-func quartiles(values []float64) (low, median, high float64) {
-	sorted := slices.Sorted(slices.Values(values))
-	last := len(sorted) - 1
-	return sorted[last/4], (sorted[last/2] + sorted[last-last/2]) / 2, sorted[last-last/4]
+func sum(values []float64) (total float64) {
+	for _, v := range values {
+		total += v
+	}
+	return total
 }
 
-func median(values []float64) float64 {
-	_, m, _ := quartiles(values)
-	return m
+func quartiles(values []float64) (first, third float64) {
+	return percentile(values, 25), percentile(values, 75)
 }
 
 // percentile returns the value that the given percentage of values do not exceed.

@@ -15,14 +15,15 @@ import (
 // and comes straight back.
 const (
 	overloadCallers = 64
+	poolSlots       = 4
 	patience        = 500 * time.Millisecond // for each wait
 )
 
 // An overload is how the callers fared.
 type overload struct {
-	turns           [overloadCallers]int
-	timeouts        atomic.Int64
-	calls, releases timings
+	turns           [overloadCallers]float64
+	timeouts, reads atomic.Int64 // a read is a call that needs no slot
+	calls           timings
 }
 
 // timings are durations in milliseconds, to which any goroutine may add.
@@ -39,17 +40,15 @@ func (t *timings) add(millis ...float64) {
 
 func millisSince(start time.Time) float64 { return time.Since(start).Seconds() * 1000 }
 
-// turn makes one call.
-func (o *overload) turn(ctx context.Context, pool slots) error {
+// takeTurn makes one call.
+func takeTurn(ctx context.Context, pool slots) error {
 	limited, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	if err := pool.acquire(limited); err != nil {
 		return err
 	}
 	time.Sleep(time.Millisecond)
-	start := time.Now()
 	pool.release()
-	o.releases.add(millisSince(start))
 	return nil
 }
 
@@ -70,26 +69,40 @@ func (o *overload) run(length time.Duration, call func(ctx context.Context, call
 	})()
 }
 
-func overloadOf(pool slots, length time.Duration) *overload {
-	o := new(overload)
-	o.run(length, func(ctx context.Context, _ int) error { return o.turn(ctx, pool) })
-	return o
+// A trial is one way to run an overload for a round.
+type trial struct {
+	name string
+	run  func() *overload
 }
 
-func (o *overload) jobs() (total float64) {
-	for _, turns := range o.turns {
-		total += float64(turns)
+// compareOverloads has the trials take turns, and prints each one's times relative to the first's.
+// Every figure is of all rounds together, because a median would hide a round that stalled.
+func compareOverloads(title string, rounds int, trials []trial) error {
+	type total struct {
+		turns, fewest, timeouts, reads float64
+		calls                          []float64
 	}
-	return total
-}
-
-// reportFairness prints the fewest and the most turns that a caller had in an overload.
-func reportFairness(shrink, _ int) error {
-	table := tabwriter.NewWriter(os.Stdout, 10, 0, 2, ' ', 0)
-	fmt.Fprintf(table, "\nFairness\tfewest turns\tmost turns\ttimeouts\n")
-	for _, l := range []lender{channelLender, guardLender, conditionLender} {
-		o := overloadOf(l.newSlots(), 2*time.Second/time.Duration(shrink))
-		fmt.Fprintf(table, "  %s\t%d\t%d\t%d\n", l.name, slices.Min(o.turns[:]), slices.Max(o.turns[:]), o.timeouts.Load())
+	totals := make([]total, len(trials))
+	for round := range rounds {
+		for turn := range trials {
+			i := (round + turn) % len(trials)
+			o, t := trials[i].run(), &totals[i]
+			t.turns += sum(o.turns[:])
+			t.fewest += slices.Min(o.turns[:])
+			t.timeouts += float64(o.timeouts.Load())
+			t.reads += float64(o.reads.Load())
+			t.calls = append(t.calls, o.calls.millis...)
+		}
+	}
+	table, base := tabwriter.NewWriter(os.Stdout, 10, 0, 2, ' ', 0), totals[0]
+	fmt.Fprintf(table, "\n%s\ttime per call\t99th percentile\tworst-served caller\ttime per read\tcalls\ttimeouts\n", title)
+	for i, t := range totals {
+		perRead := "-"
+		if base.reads > 0 {
+			perRead = fmt.Sprintf("%.2f", base.reads/t.reads)
+		}
+		fmt.Fprintf(table, "  %s\t%.2f\t%.2f\t%.2f\t%s\t%.0f\t%.0f\n", trials[i].name, base.turns/t.turns,
+			percentile(t.calls, 99)/percentile(base.calls, 99), base.fewest/t.fewest, perRead, t.turns, t.timeouts)
 	}
 	return table.Flush()
 }

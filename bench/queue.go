@@ -2,12 +2,59 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"sync"
 
 	"github.com/ctxcond/ctxcond"
 )
 
 const queueCapacity = 16
+
+// oneWaiterWorkloads are queues, in which a change can serve one waiter, and any will do.
+func oneWaiterWorkloads(shrink, microsecond int) (all []workload) {
+	add := func(name string, run func(gauge) sample) {
+		all = append(all, workload{name, "item", false, []entry{
+			named(channelLender.name, func() sample { return run(make(bufferGauge, queueCapacity)) }),
+			named("Signal", func() sample { return run(newSidedGauge(false)) }),
+			named("SignalReady", func() sample { return run(newSidedGauge(true)) }),
+			named("BroadcastReady", func() sample { return run(newBroadcastGauge()) }),
+			named("Guard", func() sample { return run(newGuardGauge()) }),
+			named("Monitor.WaitFor", func() sample { return run(new(waitForGauge)) }),
+		}})
+	}
+	for _, workers := range []int{10, 100, crowd} {
+		add(fmt.Sprintf("Idle workers, %d", workers), func(q gauge) sample { return feedIdle(q, workers, 5000/shrink, 2*microsecond) })
+	}
+	for _, t := range []traffic{{4, 4, microsecond / 2, microsecond / 2}, {1, crowd, microsecond / 2, microsecond / 2}} {
+		add(fmt.Sprintf("Busy queue, %d+%d", t.producers, t.consumers), func(q gauge) sample { return t.pass(q, 32_000/shrink) })
+	}
+	return all
+}
+
+// feedIdle puts each item once the last has been worked on, so nearly all the workers are idle.
+func feedIdle(q gauge, workers, items, spins int) (s sample) {
+	done, over := make(chan struct{}, 1), false
+	defer spawn(workers, func(ctx context.Context, _ int) {
+		for q.move(ctx, -1, 0); !over; q.move(ctx, -1, 0) {
+			spin(spins)
+			done <- struct{}{}
+		}
+	})()
+	ctx, cancel := context.WithCancel(context.Background())
+	defer cancel()
+	untilOthersSleep()
+	s.start()
+	for range items {
+		q.move(ctx, +1, queueCapacity)
+		<-done
+	}
+	s.stop(items)
+	over = true
+	for range workers {
+		q.move(ctx, +1, queueCapacity)
+	}
+	return s
+}
 
 // A gauge is a queue's length. Its move waits while that is blockedAt, and then adds by.
 type gauge interface {
@@ -57,6 +104,63 @@ func (g bufferGauge) move(ctx context.Context, by, _ int) {
 	}
 }
 
+// A sidedGauge has a Cond for each side, as the guide's Queue has.
+type sidedGauge struct {
+	mu                sync.Mutex
+	notFull, notEmpty ctxcond.Cond
+	length            int
+	claims            bool // it uses WaitClaim and SignalReady, and not WaitFor and Signal
+}
+
+func newSidedGauge(claims bool) *sidedGauge {
+	g := &sidedGauge{claims: claims}
+	g.notFull.L, g.notEmpty.L = &g.mu, &g.mu
+	return g
+}
+
+func (g *sidedGauge) move(ctx context.Context, by, blockedAt int) {
+	awaited, caused := &g.notFull, &g.notEmpty
+	if blockedAt == 0 {
+		awaited, caused = caused, awaited
+	}
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.claims {
+		_ = awaited.WaitClaim(ctx, func() bool {
+			if g.length == blockedAt {
+				return false
+			}
+			g.length += by
+			return true
+		})
+		caused.SignalReady()
+	} else if awaited.WaitFor(ctx, func() bool { return g.length != blockedAt }) == nil {
+		g.length += by
+		caused.Signal()
+	}
+}
+
+type broadcastGauge struct {
+	mu      sync.Mutex
+	changed ctxcond.Cond
+	length  int
+}
+
+func newBroadcastGauge() *broadcastGauge {
+	g := new(broadcastGauge)
+	g.changed.L = &g.mu
+	return g
+}
+
+func (g *broadcastGauge) move(ctx context.Context, by, blockedAt int) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.changed.WaitFor(ctx, func() bool { return g.length != blockedAt }) == nil {
+		g.length += by
+		g.changed.BroadcastReady()
+	}
+}
+
 type waitForGauge struct {
 	mu     ctxcond.Monitor
 	length int
@@ -93,29 +197,6 @@ func (g *guardGauge) move(ctx context.Context, by, blockedAt int) {
 	if unblocked.Wait(ctx) == nil {
 		g.length += by
 	}
-}
-
-// A channelGauge has one channel. One for each side of the queue was no faster.
-type channelGauge struct {
-	mu      sync.Mutex
-	changed channelCond
-	length  int
-}
-
-func newChannelGauge() *channelGauge {
-	g := new(channelGauge)
-	g.changed.mu = &g.mu
-	return g
-}
-
-func (g *channelGauge) move(ctx context.Context, by, blockedAt int) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	for g.length == blockedAt {
-		g.changed.wait(ctx)
-	}
-	g.length += by
-	g.changed.Broadcast()
 }
 
 // A traffic is the two sides of a bounded queue. Each spins for each item, without the lock.

@@ -7,116 +7,97 @@ import (
 	"github.com/ctxcond/ctxcond"
 )
 
-const poolSlots = 4
-
-// slots is a pool of poolSlots interchangeable things.
+// slots is a pool of interchangeable things.
 type slots struct {
-	acquire func(context.Context) error
-	release func()
+	acquire  func(context.Context) error
+	release  func()
+	readLock sync.Locker // for a look at the pool's state
 }
 
+// A lender makes pools that call change, with their lock held, as a slot is taken and as it is given back.
 type lender struct {
 	name     string
-	newSlots func() slots
+	newSlots func(size int, change func()) slots
 }
 
 var (
-	conditionLender = lender{"WaitFor and Signal", conditionSlots}
 	channelLender   = lender{"buffered channel", channelSlots}
-	guardLender     = lender{"Guard", func() slots { mu := new(ctxcond.Monitor); return guardSlots(mu, mu.Unlock) }}
+	guardLender     = lender{"Guard", func(size int, change func()) slots { return guardSlots(new(ctxcond.Monitor), size, change) }}
+	signalLender    = lender{"Signal", condSlots(false, (*ctxcond.Cond).Signal)}
+	broadcastLender = lender{"BroadcastReady", condSlots(false, func(c *ctxcond.Cond) { c.BroadcastReady() })}
+	claimLender     = lender{"SignalReady", condSlots(true, func(c *ctxcond.Cond) { c.SignalReady() })}
 )
 
-func channelSlots() slots {
-	taken := make(chan struct{}, poolSlots)
+func channelSlots(size int, change func()) slots {
+	mu, taken := new(sync.Mutex), make(chan struct{}, size)
+	changeLocked := func() {
+		mu.Lock()
+		defer mu.Unlock()
+		change()
+	}
 	return slots{func(ctx context.Context) error {
 		select {
 		case taken <- struct{}{}:
+			changeLocked()
 			return nil
 		case <-ctx.Done():
 			return ctx.Err()
 		}
-	}, func() { <-taken }}
+	}, func() {
+		changeLocked()
+		<-taken
+	}, mu}
 }
 
-// guardSlots ends each release with unlock, which must unlock mu.
-func guardSlots(mu *ctxcond.Monitor, unlock func()) slots {
-	taken := 0
-	hasRoom := mu.NewGuard(func() bool { return taken < poolSlots })
+func guardSlots(mu *ctxcond.Monitor, free int, change func()) slots {
+	hasRoom := mu.NewGuard(func() bool { return free > 0 })
 	return slots{func(ctx context.Context) error {
 		mu.Lock()
 		defer mu.Unlock()
 		err := hasRoom.Wait(ctx)
 		if err == nil {
-			taken++
+			free--
+			change()
 		}
 		return err
 	}, func() {
 		mu.Lock()
-		defer unlock()
-		taken--
-	}}
+		defer mu.Unlock()
+		free++
+		change()
+	}, mu.RLocker()}
 }
 
-// A counter is the state of a pool that is built on a lock.
-type counter struct {
-	mu   sync.Locker
-	free int
-}
-
-// slots completes a pool from the two steps that are made with mu held.
-func (n *counter) slots(take func(context.Context) error, notify func()) slots {
-	n.free = poolSlots
-	return slots{func(ctx context.Context) error {
-		n.mu.Lock()
-		err := take(ctx)
-		n.mu.Unlock()
-		return err
-	}, func() {
-		n.mu.Lock()
-		n.free++
-		notify()
-		n.mu.Unlock()
-	}}
-}
-
-func conditionSlots() slots {
-	n := counter{mu: new(sync.Mutex)}
-	c := ctxcond.NewCond(n.mu)
-	return n.slots(func(ctx context.Context) error {
-		err := c.WaitFor(ctx, func() bool { return n.free > 0 })
-		if err == nil {
-			n.free--
-		}
-		return err
-	}, c.Signal)
-}
-
-// syncCondSlots cannot time out.
-func syncCondSlots(mu sync.Locker) slots {
-	n, c := counter{mu: mu}, sync.NewCond(mu)
-	return n.slots(func(context.Context) error {
-		for n.free == 0 {
-			c.Wait()
-		}
-		n.free--
-		return nil
-	}, c.Signal)
-}
-
-// claimSlots calls released in each release, under mu.
-func claimSlots(mu *sync.Mutex, released func()) slots {
-	n := counter{mu: mu}
-	c := ctxcond.NewCond(n.mu)
-	return n.slots(func(ctx context.Context) error {
-		return c.WaitClaim(ctx, func() bool {
-			if n.free == 0 {
+// condSlots makes pools whose callers wait in WaitClaim, or else in WaitFor.
+func condSlots(claims bool, notify func(*ctxcond.Cond)) func(int, func()) slots {
+	return func(free int, change func()) slots {
+		mu := new(sync.Mutex)
+		freed, hasRoom := ctxcond.NewCond(mu), func() bool { return free > 0 }
+		take := func() bool {
+			if free == 0 {
 				return false
 			}
-			n.free--
+			free--
 			return true
-		})
-	}, func() {
-		released()
-		c.SignalReady()
-	})
+		}
+		return slots{func(ctx context.Context) (err error) {
+			mu.Lock()
+			defer mu.Unlock()
+			if claims {
+				err = freed.WaitClaim(ctx, take)
+			} else if err = freed.WaitFor(ctx, hasRoom); err == nil {
+				free--
+			}
+			if err == nil {
+				change()
+			}
+			return err
+		}, func() {
+			mu.Lock()
+			defer mu.Unlock()
+			free++
+			change()
+			notify(freed)
+		}, mu}
+	}
 }

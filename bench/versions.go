@@ -9,17 +9,47 @@ import (
 	"github.com/ctxcond/ctxcond/internal/recipes"
 )
 
+// watcherWorkloads have one change serve every waiter.
+func watcherWorkloads(shrink, microsecond int) []workload {
+	watched := func(v versioned) sample { return watchAll(v, 10_000/shrink, 5, 2*microsecond) }
+	return []workload{{"Watchers", "wait", false, []entry{
+		named("atomic and channel", func() sample { return watched(newSnapshotVersion()) }),
+		named("Broadcast", func() sample { return watched(newLoopVersion()) }),
+		named("BroadcastReady", func() sample { return watched(newReplicaVersion()) }),
+		named("Monitor.WaitFor", func() sample { return watched(new(monitorVersion)) }),
+	}}}
+}
+
 // A versioned is a number that grows, and that watchers wait for.
 type versioned interface {
 	publish()
 	await(ctx context.Context, version int)
 }
 
-// A replicaVersion is the manual's recipe, which waits in a Monitor's WaitFor.
+type monitorVersion struct {
+	mu      ctxcond.Monitor
+	version int
+}
+
+func (v *monitorVersion) publish() {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.version++
+}
+
+func (v *monitorVersion) await(ctx context.Context, version int) {
+	v.mu.RLock()
+	defer v.mu.RUnlock()
+	_ = v.mu.WaitFor(ctx, func() bool { return v.version >= version })
+}
+
+// A replicaVersion is the guide's Replica, which uses WaitFor and BroadcastReady.
 type replicaVersion struct {
-	recipes.Replica
+	*recipes.Replica
 	published uint64
 }
+
+func newReplicaVersion() *replicaVersion { return &replicaVersion{Replica: recipes.NewReplica()} }
 
 func (v *replicaVersion) publish() {
 	v.published++
@@ -78,14 +108,14 @@ func (v *channelVersion) await(ctx context.Context, version int) {
 
 // A loopVersion has one Cond, and wakes every watcher for every version.
 type loopVersion struct {
-	mu      sync.RWMutex
+	mu      sync.Mutex
 	changed *ctxcond.Cond
 	version int
 }
 
 func newLoopVersion() *loopVersion {
 	v := new(loopVersion)
-	v.changed = ctxcond.NewCond(v.mu.RLocker())
+	v.changed = ctxcond.NewCond(&v.mu)
 	return v
 }
 
@@ -97,8 +127,8 @@ func (v *loopVersion) publish() {
 }
 
 func (v *loopVersion) await(ctx context.Context, version int) {
-	v.mu.RLock()
-	defer v.mu.RUnlock()
+	v.mu.Lock()
+	defer v.mu.Unlock()
 	for v.version < version && v.changed.WaitContext(ctx) == nil {
 	}
 }

@@ -9,6 +9,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/ctxcond/ctxcond"
 )
 
 // crowd is the number of waiters in a workload that names none.
@@ -17,7 +19,6 @@ const crowd = 1000
 // workloads lists what is compared. Repeat counts are divided by shrink.
 func workloads(shrink int) []workload {
 	microsecond := spinsIn(time.Microsecond)
-	named := func(name string, run func() sample) entry { return entry{name: name, run: run} }
 	each := func(who []contender, run func(contender) sample) (entries []entry) {
 		for _, c := range who {
 			entries = append(entries, entry{c.name, func() sample { return run(c) }, c.name == juniper.name})
@@ -43,11 +44,26 @@ func workloads(shrink int) []workload {
 		{"Barrier", "waiter", false, each([]contender{baseline, plainWait, directWait}, func(c contender) sample { return barrier(c, 100/shrink) })},
 		broadcasting("Broadcast after a collection", false, fanOut{waiters: 100, collect: true}, baseline, plainWait, contextWait),
 		{"Cancel", "waiter", false, each([]contender{contextWait, closeReplace, recipe}, func(c contender) sample { return cancelAll(c, crowd/shrink) })},
-		{"Budget", "waiter", false, []entry{
-			named("semaphore", func() sample { return serveLine(newSemaphoreBudget(), 20_000/shrink) }),
-			named("Monitor", func() sample { return serveLine(newMonitorBudget(), 20_000/shrink) }),
+	}, oneWaiterWorkloads(shrink, microsecond), watcherWorkloads(shrink, microsecond), keyedWorkloads(shrink, microsecond), []workload{
+		budgetWorkload(shrink),
+		swapWorkload(shrink, microsecond),
+		{"Idle Lock", "pair", false, []entry{
+			named("sync.RWMutex", func() sample { return lockAndUnlock(new(sync.RWMutex), 4_000_000/shrink) }),
+			named("Monitor", func() sample { return lockAndUnlock(new(ctxcond.Monitor), 4_000_000/shrink) }),
 		}},
-	}, monitorWorkloads(shrink, microsecond), keyedWorkloads(shrink, microsecond))
+	})
+}
+
+func named(name string, run func() sample) entry { return entry{name: name, run: run} }
+
+func lockAndUnlock(l sync.Locker, pairs int) (s sample) {
+	s.start()
+	for range pairs {
+		l.Lock()
+		l.Unlock() //lint:ignore SA2001 the lock itself is what is measured
+	}
+	s.stop(pairs)
+	return s
 }
 
 // spawn starts n goroutines, each with a live cancellable context of its own.
