@@ -3,7 +3,7 @@
 //
 // [Cond] is a drop-in replacement for [sync.Cond] that adds [Cond.WaitContext],
 // [Cond.WaitTimeout] and [Cond.WaitDeadline]. [Monitor] is a [sync.RWMutex] that wakes its
-// own waiters: it is slower, but there is no Broadcast to forget.
+// own waiters, so there is no Broadcast to forget.
 //
 // # Conditions
 //

@@ -7,6 +7,11 @@ package ctxcond
 // It calls every condition and claim, oldest first, in the caller's goroutine. A waiter
 // whose function returns false keeps its place. Every other waiter and [Ticket] is woken.
 //
+// So each call takes time in proportion to the number of waiters, with c.L held, even if it wakes
+// none. And one item makes the condition of every idle worker true, so it wakes them all: where
+// any waiter can take what you added, use [Cond.Signal]. If many each wait for their own key,
+// give each key a Cond.
+//
 // If one of the functions panics, the panic reaches the caller. The waiters chosen before it
 // wake. Its own waiter and those behind stay in line, so the next call runs it again.
 func (c *Cond) BroadcastReady() int {
@@ -22,6 +27,10 @@ func (c *Cond) BroadcastReady() int {
 // returns true, and reports whether there was one. For that waiter it counts as a
 // [Cond.Signal]. It also wakes each waiter or [Ticket] that it passes and that has no function
 // to call, as a Broadcast would. You must hold c.L.
+//
+// Its cost is a call for each waiter that it passes, and for the whole line if none is true. So
+// it is quick if the oldest waiter can usually be served. If many each wait for their own key,
+// give each key a Cond.
 //
 // One SignalReady for each item that you add is safe wherever Signal is. It is also safe if:
 //

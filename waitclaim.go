@@ -18,8 +18,9 @@ import "context"
 // after WaitClaim returns.
 //
 // To refuse a cancelled caller, have claim return false once ctx.Err() is not nil. A Signal
-// that woke this waiter then goes to the next in line. Check ctx itself: its parent is
-// cancelled a moment earlier, and a Signal that is refused in that moment is lost.
+// that woke this waiter then goes to the next in line. That needs ctx itself to be done: if you
+// notify with a plain Signal, do not refuse because of ctx's parent, which is cancelled a moment
+// earlier. With SignalReady and BroadcastReady a claim may refuse for any reason.
 func (c *Cond) WaitClaim(ctx context.Context, claim func() bool) error {
 	c.checkWait()
 	watch := watchContext(ctx)

@@ -32,7 +32,7 @@ func TestEveryUnitIsHandedOutThoughMostCallersTimeOut(t *testing.T) {
 
 func TestEveryOtherTypeServesAllThatItCanThoughMostCallersTimeOut(t *testing.T) {
 	queue, full, delays := NewQueue(), NewQueue(), NewDelayQueue()
-	board, replica, gate, value := NewBoard(), new(Replica), NewGate(), NewValue()
+	board, replica, gate, value := NewBoard(), NewReplica(), NewGate(), NewValue()
 	errorOf := func(_ string, err error) error { return err }
 	// A change to the last four serves everyone who waits, which is those who came in the last third.
 	const rarely = 3 * hastyLimit

@@ -13,36 +13,36 @@ const capacity = 16
 var ErrClosed = errors.New("closed")
 
 type Queue struct {
-	mu      sync.Mutex
-	changed *ctxcond.Cond
-	items   []string
-	closed  bool
+	mu               sync.Mutex
+	hasRoom, hasItem *ctxcond.Cond
+	items            []string
+	closed           bool
 }
 
 func NewQueue() *Queue {
 	q := new(Queue)
-	q.changed = ctxcond.NewCond(&q.mu)
+	q.hasRoom, q.hasItem = ctxcond.NewCond(&q.mu), ctxcond.NewCond(&q.mu)
 	return q
 }
 
 func (q *Queue) Put(ctx context.Context, item string) error {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if err := q.changed.WaitFor(ctx, func() bool { return q.closed || len(q.items) < capacity }); err != nil {
+	if err := q.hasRoom.WaitFor(ctx, func() bool { return q.closed || len(q.items) < capacity }); err != nil {
 		return err
 	}
 	if q.closed {
 		return ErrClosed
 	}
 	q.items = append(q.items, item)
-	q.changed.BroadcastReady()
+	q.hasItem.Signal()
 	return nil
 }
 
 func (q *Queue) Get(ctx context.Context) (string, error) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if err := q.changed.WaitFor(ctx, func() bool { return q.closed || len(q.items) > 0 }); err != nil {
+	if err := q.hasItem.WaitFor(ctx, func() bool { return q.closed || len(q.items) > 0 }); err != nil {
 		return "", err
 	}
 	if len(q.items) == 0 {
@@ -51,7 +51,7 @@ func (q *Queue) Get(ctx context.Context) (string, error) {
 	item := q.items[0]
 	q.items[0] = "" // or the array would keep the item
 	q.items = q.items[1:]
-	q.changed.BroadcastReady()
+	q.hasRoom.Signal()
 	return item, nil
 }
 
@@ -59,5 +59,6 @@ func (q *Queue) Close() {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	q.closed = true
-	q.changed.BroadcastReady()
+	q.hasRoom.Broadcast()
+	q.hasItem.Broadcast()
 }

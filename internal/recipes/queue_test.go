@@ -2,10 +2,13 @@ package recipes
 
 import (
 	"context"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"github.com/ctxcond/ctxcond"
 	"github.com/stretchr/testify/assert"
 )
 
@@ -30,20 +33,95 @@ func TestQueueDeliversInOrderThroughAFullBufferAndThenReportsClosed(t *testing.T
 	})
 }
 
+// A queueSide is Get on an empty Queue, or Put on a full one.
+type queueSide struct {
+	*Queue
+	line    *ctxcond.Cond
+	call    func(context.Context) error
+	unblock func(context.Context) error // lets one call go on
+}
+
+func eachQueueSide(t *testing.T, test func(*testing.T, queueSide)) {
+	for _, name := range []string{"Get", "Put"} {
+		q := NewQueue()
+		get := func(ctx context.Context) error { _, err := q.Get(ctx); return err }
+		put := func(ctx context.Context) error { return q.Put(ctx, "") }
+		side := queueSide{q, q.hasItem, get, put}
+		if name == "Put" {
+			q.items, side = make([]string, capacity), queueSide{q, q.hasRoom, put, get}
+		}
+		t.Run(name, func(t *testing.T) { synctest.Test(t, func(t *testing.T) { test(t, side) }) })
+	}
+}
+
 func TestBlockedPutAndGetEndWithTheirContextOrWithClose(t *testing.T) {
-	for filled, call := range map[int]func(*Queue, context.Context) error{
-		0:        func(q *Queue, ctx context.Context) error { _, err := q.Get(ctx); return err },
-		capacity: func(q *Queue, ctx context.Context) error { return q.Put(ctx, "") },
-	} {
-		synctest.Test(t, func(t *testing.T) {
-			q := NewQueue()
-			q.items = make([]string, filled)
-			time.AfterFunc(time.Hour, q.Close)
-			limited, cancel := context.WithTimeout(t.Context(), time.Minute)
-			defer cancel()
-			assert.Equal(t, context.DeadlineExceeded, call(q, limited))
-			assert.Equal(t, ErrClosed, call(q, t.Context()))
-			assert.Len(t, q.items, filled)
-		})
+	eachQueueSide(t, func(t *testing.T, q queueSide) {
+		filled := len(q.items)
+		time.AfterFunc(time.Hour, q.Close)
+		limited, cancel := context.WithTimeout(t.Context(), time.Minute)
+		defer cancel()
+		assert.Equal(t, context.DeadlineExceeded, q.call(limited))
+		together(3, func(int) { assert.Equal(t, ErrClosed, q.call(t.Context())) })
+		assert.Len(t, q.items, filled)
+	})
+}
+
+// A hookedLock runs a function in each of a Cond's calls of Lock, which a waiter makes as it wakes.
+type hookedLock struct {
+	sync.Locker
+	onWaking func()
+}
+
+func (l hookedLock) Lock() {
+	l.Locker.Lock()
+	l.onWaking()
+}
+
+func TestOneItemWakesOneWorkerAndOneFreePlaceOneProducer(t *testing.T) {
+	eachQueueSide(t, func(t *testing.T, q queueSide) {
+		var woken, served atomic.Int64
+		q.line.L = hookedLock{q.line.L, func() { woken.Add(1) }}
+		for range 1000 {
+			go func() {
+				if q.call(t.Context()) == nil {
+					served.Add(1)
+				}
+			}()
+		}
+		synctest.Wait()
+		for want := range int64(3) {
+			assert.Equal(t, []int64{want, want}, []int64{woken.Load(), served.Load()})
+			assert.NoError(t, q.unblock(t.Context()))
+			synctest.Wait()
+		}
+	})
+}
+
+func TestCallerThatIsCancelledJustAsItIsChosenWastesNoSignal(t *testing.T) {
+	for _, when := range []string{"just before", "just after", "as it wakes"} {
+		for range 20 {
+			eachQueueSide(t, func(t *testing.T, q queueSide) {
+				filled := len(q.items)
+				ctx, cancel := context.WithCancel(t.Context())
+				defer cancel()
+				q.line.L = hookedLock{q.line.L, cancel}
+				first := inBackground(func() error { return q.call(ctx) })
+				second := inBackground(func() error { return q.call(t.Context()) })
+				if when == "just before" {
+					cancel()
+				}
+				assert.NoError(t, q.unblock(t.Context()))
+				if when == "just after" {
+					cancel()
+				}
+				synctest.Wait()
+				assert.Len(t, q.items, filled, when)
+				if <-first == nil {
+					assert.Empty(t, second, when)
+				} else {
+					assert.NoError(t, <-second, when)
+				}
+			})
+		}
 	}
 }

@@ -1,7 +1,6 @@
 package recipes
 
 import (
-	"cmp"
 	"context"
 	"math"
 	"strconv"
@@ -18,7 +17,7 @@ import (
 func TestReplicaAnswersEachOfALongLineAsItsVersionArrives(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const versions, interval = 100, 10 * time.Millisecond
-		var r Replica
+		r := NewReplica()
 		var writer sync.WaitGroup
 		defer writer.Wait()
 		start := time.Now()
@@ -43,7 +42,7 @@ func TestReplicaAnswersEachOfALongLineAsItsVersionArrives(t *testing.T) {
 
 func TestReadersThatComeStraightBackSeeEveryVersionAndDoNotDelayTheWriter(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var r Replica
+		r := NewReplica()
 		go func() {
 			for version := range uint64(100) {
 				time.Sleep(10 * time.Millisecond)
@@ -96,66 +95,24 @@ func TestStateThatDoesNotLastCanBeMissedUnderRLockButOnlyOnceUnderLock(t *testin
 	assert.Equal(t, 2, mostUnder(func(m *ctxcond.Monitor) sync.Locker { return m }))
 }
 
-// A boardOfVersions follows the manual's advice for a Replica with many readers.
-type boardOfVersions struct {
-	mu      sync.Mutex
-	version uint64
-	watches map[uint64]*watch
-}
-
-func (b *boardOfVersions) apply(version uint64) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	old := b.version
-	b.version = max(old, version)
-	if passed := b.version - old; passed <= uint64(len(b.watches)) {
-		for i := range passed {
-			if w := b.watches[old+1+i]; w != nil {
-				w.changed.Broadcast()
-			}
-		}
-		return
-	}
-	for wanted, w := range b.watches {
-		if wanted <= b.version {
-			w.changed.Broadcast()
-		}
-	}
-}
-
-func (b *boardOfVersions) await(ctx context.Context, atLeast uint64) error {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	w := cmp.Or(b.watches[atLeast], &watch{changed: ctxcond.Cond{L: &b.mu}})
-	b.watches[atLeast] = w
-	w.callers++
-	defer func() {
-		if w.callers--; w.callers == 0 {
-			delete(b.watches, atLeast)
-		}
-	}()
-	return w.changed.WaitFor(ctx, func() bool { return b.version >= atLeast })
-}
-
-func TestCondForEachVersionServesTheReadersOfVersionsThatAreSkipped(t *testing.T) {
+func TestReplicaServesTheReadersOfVersionsThatAreSkipped(t *testing.T) {
 	for _, applied := range [][]uint64{{100}, {1, 40, 7, 99, 100}, {math.MaxUint64}} {
 		synctest.Test(t, func(t *testing.T) {
-			b := boardOfVersions{watches: map[uint64]*watch{}}
+			r := NewReplica()
 			var returned atomic.Uint64
 			for i := range uint64(100) {
 				go func() {
-					if b.await(t.Context(), i+1) == nil {
+					if _, err := r.Read(t.Context(), i+1); err == nil {
 						returned.Add(1)
 					}
 				}()
 			}
 			synctest.Wait()
 			for _, version := range applied {
-				b.apply(version)
+				r.Apply(version, "")
 				synctest.Wait()
-				assert.Equal(t, min(b.version, 100), returned.Load())
+				assert.Equal(t, min(r.version, 100), returned.Load())
 			}
-			assert.Empty(t, b.watches)
 		})
 	}
 }
