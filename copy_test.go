@@ -7,7 +7,6 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/ctxcond/ctxcond/internal/watchdog"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sync/errgroup"
@@ -21,7 +20,7 @@ func copyOf[T Cond | Guard](c *T) *T {
 }
 
 func TestVetFlagsACopiedCondMonitorOrGuard(t *testing.T) {
-	out, err := watchdog.RunSlow(exec.CommandContext(t.Context(), "go", "vet", "./testdata/copied"))
+	out, err := exec.CommandContext(t.Context(), "go", "vet", "./testdata/copied").CombinedOutput()
 	require.Error(t, err)
 	assert.Contains(t, string(out), "assignment copies lock value to duplicate")
 	assert.Contains(t, string(out), "assignment copies lock value to secondMonitor")

@@ -8,6 +8,7 @@ import (
 	"time"
 	"unsafe"
 
+	"github.com/ctxcond/ctxcond/internal/race"
 	"github.com/stretchr/testify/assert"
 )
 
@@ -27,7 +28,7 @@ type namedCall struct {
 }
 
 func TestWaitingAndNotifyingAllocateNothing(t *testing.T) {
-	if raceEnabled {
+	if race.Enabled {
 		t.Skip("the race detector makes sync.Pool drop items")
 	}
 	for name, notify := range notifications {
@@ -44,7 +45,7 @@ func TestWaitingAndNotifyingAllocateNothing(t *testing.T) {
 // The functions are written at the call, as users write them. Each is kept where a
 // notifier can run it, so it escapes, and so does a variable that it assigns.
 func TestConditionsAndClaimsAllocateOnlyTheCallersClosure(t *testing.T) {
-	if raceEnabled {
+	if race.Enabled {
 		t.Skip("the race detector makes sync.Pool drop items")
 	}
 	for name, notify := range notifications {

@@ -6,6 +6,7 @@ import (
 	"testing/synctest"
 
 	"github.com/ctxcond/ctxcond/internal/explore"
+	"github.com/ctxcond/ctxcond/internal/race"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
@@ -86,7 +87,7 @@ func TestEveryInterleavingOfAMonitorStrandsAndStarvesNobody(t *testing.T) {
 	bounds := monitorLimits{waiters: 3, additions: 2, cancellations: 2}
 	if *long {
 		bounds = monitorLimits{waiters: 4, additions: 2, cancellations: 2}
-	} else if raceEnabled || testing.Short() {
+	} else if race.Enabled || testing.Short() {
 		bounds = monitorLimits{waiters: 2, additions: 2, cancellations: 1}
 	}
 	for name, parts := range monitorPrograms {

@@ -6,6 +6,7 @@ import (
 	"testing/synctest"
 
 	"github.com/ctxcond/ctxcond/internal/explore"
+	"github.com/ctxcond/ctxcond/internal/race"
 )
 
 var long = flag.Bool("long", false, "run the exploration and the scale test at full size")
@@ -16,7 +17,7 @@ func TestEveryInterleaving(t *testing.T) {
 	bounds := limits{waiters: 3, waits: 3, notifiers: 2}
 	if *long {
 		bounds = limits{waiters: 3, waits: 4, notifiers: 3}
-	} else if raceEnabled || testing.Short() {
+	} else if race.Enabled || testing.Short() {
 		bounds = limits{waiters: 2, waits: 2, notifiers: 2}
 	}
 	bounds.kinds = []kind{plainKind, timedKind, contextKind, unreadyKind, ticketKind}
@@ -27,7 +28,7 @@ func TestEveryInterleavingOfClaims(t *testing.T) {
 	bounds := limits{waiters: 2, waits: 2, notifiers: 2, items: 2}
 	if *long {
 		bounds = limits{waiters: 3, waits: 3, notifiers: 2, items: 2}
-	} else if raceEnabled || testing.Short() {
+	} else if race.Enabled || testing.Short() {
 		bounds = limits{waiters: 2, waits: 2, notifiers: 1, items: 1}
 	}
 	bounds.kinds = []kind{claimKind, decliningKind, unreadyKind, ticketKind}

@@ -7,7 +7,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ctxcond/ctxcond/internal/watchdog"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
@@ -19,7 +18,7 @@ func TestLeakProfileNamesEveryStuckWaiterAfterTimedWaits(t *testing.T) {
 	if pprof.Lookup("goroutineleak") == nil {
 		build.Env = append(build.Env, "GOEXPERIMENT=goroutineleakprofile")
 	}
-	out, err := watchdog.RunSlow(build)
+	out, err := build.CombinedOutput()
 	if strings.Contains(string(out), "unknown GOEXPERIMENT") {
 		t.Skip("the goroutine leak profile needs Go 1.26")
 	}

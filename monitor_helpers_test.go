@@ -6,6 +6,8 @@ import (
 	"sync"
 	"testing"
 	"testing/synctest"
+
+	"github.com/ctxcond/ctxcond/internal/race"
 )
 
 var cancelled = func() context.Context {
@@ -166,7 +168,7 @@ func sleepAtADoor(ctx context.Context, m *Monitor, ready func() bool) (s *sleepe
 
 // crowdSize is n, or fewer under the race detector, which limits the number of goroutines.
 func crowdSize(n int) int {
-	if raceEnabled {
+	if race.Enabled {
 		return min(n, 2000)
 	}
 	return n

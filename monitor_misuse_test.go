@@ -10,6 +10,7 @@ import (
 	"testing"
 	"testing/synctest"
 
+	"github.com/ctxcond/ctxcond/internal/race"
 	"github.com/stretchr/testify/assert"
 )
 
@@ -86,7 +87,7 @@ func TestUnlockingWhatIsNotLockedIsFatal(t *testing.T) {
 
 // The readers' turns at the gate must not order one write before the other.
 func TestRaceDetectorReportsAWriteUnderRLock(t *testing.T) {
-	if !raceEnabled {
+	if !race.Enabled {
 		t.Skip("needs the race detector")
 	}
 	assert.Contains(t, outputOfFailing(t, func() {

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"testing/synctest"
 
+	"github.com/ctxcond/ctxcond/internal/race"
 	"github.com/stretchr/testify/assert"
 )
 
@@ -16,7 +17,7 @@ import (
 // order is fixed, but for a preemption or its occasional look at the global queue. So each
 // scene is played many times, and must nearly always end as expected.
 func assertUsualOnOneProcessor(t *testing.T, scene func(t *testing.T, m *Monitor) (asExpected bool)) {
-	if raceEnabled {
+	if race.Enabled {
 		t.Skip("the race detector shuffles the run queue")
 	}
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))

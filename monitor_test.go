@@ -10,6 +10,7 @@ import (
 	"time"
 	"weak"
 
+	"github.com/ctxcond/ctxcond/internal/race"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
@@ -182,7 +183,7 @@ func TestFinishedMonitorWaitLeavesNoReferenceAndDoesNotStopAFinalizer(t *testing
 }
 
 func TestWaitForAllocatesOnlyTheCallersClosureAndAGuardNothing(t *testing.T) {
-	if raceEnabled {
+	if race.Enabled {
 		t.Skip("the race detector makes sync.Pool drop items")
 	}
 	for _, in := range []mode{writeMode, readMode} {

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"testing/synctest"
 
+	"github.com/ctxcond/ctxcond/internal/race"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
@@ -142,7 +143,7 @@ func TestWaitWhoseLockerPanicsOutlastsATimerThatHasFired(t *testing.T) {
 // A caller that finds its call done never waits, and may clear the Cond during the
 // worker's Signal. That is a data race, but one that sync.Cond lives through.
 func TestClearingACondDuringAnIdleSignalIsNotMistakenForACopy(t *testing.T) {
-	if raceEnabled {
+	if race.Enabled {
 		t.Skip("the race is deliberate")
 	}
 	var c Cond

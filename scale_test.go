@@ -8,13 +8,14 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"github.com/ctxcond/ctxcond/internal/race"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
 
 func TestScaleHalfCancelledHalfBroadcastLeavesNothingBehind(t *testing.T) {
 	waiters := 50_000
-	if raceEnabled || testing.Short() {
+	if race.Enabled || testing.Short() {
 		waiters = 5_000
 	} else if *long {
 		waiters = 1_000_000

@@ -3,8 +3,6 @@ package main
 import (
 	"os"
 	"testing"
-
-	"github.com/ctxcond/ctxcond/internal/watchdog"
 )
 
 // runMain, set in the environment, turns the test binary into the command.
@@ -15,5 +13,5 @@ func TestMain(m *testing.M) {
 		main()
 		return
 	}
-	watchdog.Main(m)
+	m.Run()
 }

@@ -6,6 +6,7 @@ import (
 	"testing/synctest"
 
 	"github.com/ctxcond/ctxcond/internal/explore"
+	"github.com/ctxcond/ctxcond/internal/race"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
@@ -70,7 +71,7 @@ func TestEveryInterleavingOfTheManualsAdviceStrandsNobody(t *testing.T) {
 	b := bounds{waiters: 3, changes: 2, cancellations: 1}
 	if *long {
 		b = bounds{waiters: 4, changes: 3, cancellations: 1}
-	} else if raceEnabled || testing.Short() {
+	} else if race.Enabled || testing.Short() {
 		b.waiters = 2
 	}
 	for name, p := range advice {
@@ -150,7 +151,7 @@ func (u *unmerged) State() string { return u.path }
 // not be those that there are.
 func TestMergingStatesLosesNoSchedule(t *testing.T) {
 	b := bounds{waiters: 2, changes: 1, cancellations: 1}
-	if raceEnabled || testing.Short() {
+	if race.Enabled || testing.Short() {
 		t.Skip("slow, and runs nothing that the exploration does not")
 	}
 	for name, p := range advice {

@@ -11,6 +11,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/ctxcond/ctxcond/internal/race"
 	"github.com/stretchr/testify/assert"
 )
 
@@ -92,7 +93,7 @@ func TestNoStreamAlwaysGetsTheLeftoverBytes(t *testing.T) {
 
 func TestEqualWritersEachGetHalfOfAnEvenShareUnderAnyPatternOfUpdates(t *testing.T) {
 	patterns := uint64(240)
-	if raceEnabled || testing.Short() {
+	if race.Enabled || testing.Short() {
 		patterns = 40
 	}
 	for name, load := range map[string]struct {

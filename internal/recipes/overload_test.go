@@ -10,6 +10,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/ctxcond/ctxcond/internal/race"
 	"github.com/stretchr/testify/assert"
 )
 
@@ -20,7 +21,7 @@ const plenty = 1 << 30
 
 // longLine is thousands of callers, or fewer with -short or under the race detector, which is slow.
 func longLine() int {
-	if raceEnabled || testing.Short() {
+	if race.Enabled || testing.Short() {
 		return 1000
 	}
 	return 10_000
