@@ -10,17 +10,19 @@ import (
 	"sync"
 )
 
+// A Conn shares its window among its Streams: one grant for each in a round, in random order.
 type Conn struct {
 	mu      sync.Mutex // guards the streams too
 	window  int
 	err     error     // not nil once closed
 	line    list.List // the streams that want window; empty whenever there is some
 	callers list.List // the stream of each Take in progress
-	coin    rand.PCG
+	source  rand.PCG  // from math/rand/v2
 }
 
 func NewConn(window int) *Conn { return &Conn{window: window} }
 
+// Grow adds n, which may be negative, to the window.
 func (c *Conn) Grow(n int) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -36,20 +38,33 @@ func grow(window *int, n int) error {
 	return nil
 }
 
-const turn = 16 << 10 // bytes
-
-// serve goes round the line, and serves each stream's callers until its turn is over.
 func (c *Conn) serve() {
 	for c.window > 0 && c.line.Len() > 0 {
-		if s := c.line.Front().Value.(*Stream); s.used >= turn {
-			s.used -= turn // what is left counts against its next turns
+		switch s := c.line.Front().Value.(*Stream); {
+		case !s.inRound:
+			c.startRound()
+		case s.window > 0 && s.takers.SignalReady():
+			s.inRound = false
 			c.line.MoveToBack(s.place)
-		} else if s.window <= 0 || !s.takers.SignalReady() {
+		default:
 			s.leaveLine()
 		}
 	}
 }
 
+// In a fixed order, regular updates could always leave one stream the leftover bytes.
+func (c *Conn) startRound() {
+	streams := make([]*Stream, 0, c.line.Len())
+	for place := c.line.Front(); place != nil; place = place.Next() {
+		streams = append(streams, place.Value.(*Stream))
+	}
+	for _, i := range rand.New(&c.source).Perm(len(streams)) {
+		streams[i].inRound = true
+		c.line.MoveToBack(streams[i].place)
+	}
+}
+
+// CloseWithError closes every stream.
 func (c *Conn) CloseWithError(err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()

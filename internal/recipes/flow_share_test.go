@@ -17,6 +17,8 @@ import (
 
 // These tests are of how streams share a Conn's bytes.
 
+const frame = 16 << 10
+
 // shares starts a writer for each of mosts, on a stream of its own, and runs peer. A writer
 // calls send after each Take. The result is each one's bytes, over an even share.
 func shares(t *testing.T, mosts []int, send func(c *Conn, writer, n int), peer func(*Conn)) []float64 {
@@ -109,7 +111,7 @@ func TestEqualWritersEachGetHalfOfAnEvenShareUnderAnyPatternOfUpdates(t *testing
 			writers, most := 2+random.IntN(5), load.mosts[random.IntN(len(load.mosts))]
 			pattern := []update{{most/2 + 1 + random.IntN(most), time.Millisecond}}
 			for range random.IntN(6) {
-				amounts := []int{min(9, most), most / 2, most, most + min(9, most), min(most, turn), random.IntN(2 * most)}
+				amounts := []int{min(9, most), most / 2, most, most + min(9, most), min(most, frame), random.IntN(2 * most)}
 				pattern = append(pattern, update{amounts[random.IntN(len(amounts))], load.pauses[random.IntN(len(load.pauses))] + 1})
 			}
 			jitters := make([]rand.PCG, writers) // no writer is always the first back
@@ -125,36 +127,23 @@ func TestEqualWritersEachGetHalfOfAnEvenShareUnderAnyPatternOfUpdates(t *testing
 	}
 }
 
-func TestWriterThatAsksForAHugeAmountGetsNoMoreThanAnother(t *testing.T) {
-	for _, amount := range []int{1000, turn} {
-		got := shares(t, []int{math.MaxInt, turn}, sendAtOnce, repeating(100*turn, update{amount, time.Millisecond}))
-		assert.InDelta(t, 1, got[0], 0.05)
+func TestWriterThatMissesUpdatesWhileItSendsGetsMostOfItsShare(t *testing.T) {
+	send := func(_ *Conn, writer, _ int) {
+		time.Sleep([]time.Duration{100, 1500}[writer] * time.Microsecond)
+	}
+	for _, amount := range []int{1000, 100} {
+		got := shares(t, []int{frame, frame}, send, repeating(1000*amount, update{amount, time.Millisecond + 1}))
+		assert.GreaterOrEqual(t, slices.Min(got), 0.6, amount)
+		t.Logf("updates of %d: %.2f", amount, got)
 	}
 }
 
-func TestLargestGrantDoesNotKeepGrowBusyOrItsStreamAtTheFront(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		c := NewConn(0)
-		huge, small := c.NewStream(math.MaxInt), c.NewStream(1)
-		first, fromSmall := huge.start(t.Context(), math.MaxInt), small.start(t.Context(), 1)
-		c.Grow(math.MaxInt)
-		assert.Equal(t, math.MaxInt, <-first)
-		huge.Grow(1)
-		second := huge.start(t.Context(), 1)
-		c.Grow(1)
-		assert.Equal(t, 1, <-fromSmall)
-		c.Grow(1)
-		assert.Equal(t, 1, <-second)
-	})
+func TestWriterOfLargerPiecesGetsMoreBytes(t *testing.T) {
+	got := shares(t, []int{frame / 16, frame}, sendAtOnce, eachMillisecond(frame/2))
+	assert.InDelta(t, 8, got[1]/got[0], 2)
 }
 
-func TestWriterOfSmallPiecesGetsASmallerShare(t *testing.T) {
-	got := shares(t, []int{turn / 16, turn}, sendAtOnce, eachMillisecond(turn/2))
-	assert.Less(t, got[0], got[1]/8)
-	assert.Positive(t, got[0])
-}
-
-func TestTenantsThatTakeOneAlternate(t *testing.T) {
+func TestEachTenantGetsOneTurnInEachRound(t *testing.T) {
 	var order []int
 	var mu sync.Mutex
 	shares(t, []int{1, 1, 1}, func(_ *Conn, tenant, _ int) {
@@ -162,7 +151,10 @@ func TestTenantsThatTakeOneAlternate(t *testing.T) {
 		defer mu.Unlock()
 		order = append(order, tenant)
 	}, repeating(30, update{1, time.Millisecond}))
-	assert.Equal(t, slices.Repeat([]int{0, 1, 2}, 10), order)
+	assert.Len(t, order, 30)
+	for round := range slices.Chunk(order, 3) {
+		assert.ElementsMatch(t, []int{0, 1, 2}, round)
+	}
 }
 
 func TestTenantWithLongJobsHoldsAsManySlotsAsItsWindowAllows(t *testing.T) {

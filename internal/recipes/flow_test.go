@@ -148,24 +148,22 @@ func (c countingContext) Err() error {
 // of their claims would be counted.
 func TestGrowCallsNoClaimButThatOfTheCallerThatItServes(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var others atomic.Int64
-		c, counted := NewConn(1), countingContext{t.Context(), &others}
+		var calls atomic.Int64
+		c, counted := NewConn(1), countingContext{t.Context(), &calls}
 		for range 1000 {
 			lacking := c.NewStream(0)
 			lacking.start(counted, 1)
 			lacking.window = 1
 		}
 		require.NoError(t, c.Grow(-1))
-		s := c.NewStream(0)
-		taken := s.start(t.Context(), 1)
 		for range 1000 {
 			c.NewStream(1).start(counted, 1)
 		}
-		others.Store(0)
-		require.NoError(t, s.Grow(1))
+		calls.Store(0)
 		require.NoError(t, c.Grow(1))
-		assert.Equal(t, 1, <-taken)
-		assert.Zero(t, others.Load())
+		synctest.Wait()
+		assert.Equal(t, 1999, c.callers.Len())
+		assert.LessOrEqual(t, calls.Load(), int64(2), "by its claim, and by its wait")
 	})
 }
 

@@ -11,18 +11,21 @@ import (
 )
 
 type Stream struct {
-	conn   *Conn
-	takers *ctxcond.Cond
-	window int
-	err    error         // not nil once closed
-	place  *list.Element // in conn.line, or nil
-	used   int           // of its turn
+	conn    *Conn
+	takers  *ctxcond.Cond
+	window  int
+	err     error         // not nil once closed
+	place   *list.Element // in conn.line, or nil
+	inRound bool          // it has yet to have its turn in this round
 }
 
+// NewStream opens a stream. Close it when you have finished, so that it leaves the line.
 func (c *Conn) NewStream(window int) *Stream {
 	return &Stream{conn: c, takers: ctxcond.NewCond(&c.mu), window: window}
 }
 
+// Take waits until both windows are above zero, and takes up to most from both.
+// Give back what you do not send, with both Grow methods, or the connection stalls.
 func (s *Stream) Take(ctx context.Context, most int) (n int, err error) {
 	if most < 1 {
 		return 0, fmt.Errorf("cannot take at most %d; the least is 1", most)
@@ -39,9 +42,6 @@ func (s *Stream) Take(ctx context.Context, most int) (n int, err error) {
 			n = min(most, s.window, c.window)
 			s.window -= n
 			c.window -= n
-			if s.used += min(n, 1<<30); s.used >= most { // the limit keeps serve short
-				s.used = max(s.used, turn)
-			}
 		}
 		return n > 0 || s.closed()
 	})
@@ -51,6 +51,7 @@ func (s *Stream) Take(ctx context.Context, most int) (n int, err error) {
 	return 0, cmp.Or(s.err, c.err, context.Cause(ctx), err)
 }
 
+// Grow adds n, which may be negative, to the stream's window only.
 func (s *Stream) Grow(n int) error {
 	s.conn.mu.Lock()
 	defer s.conn.mu.Unlock()
@@ -61,6 +62,7 @@ func (s *Stream) Grow(n int) error {
 	return grow(&s.window, n)
 }
 
+// CloseWithError fails waiting and later calls of Take. The first error stays.
 func (s *Stream) CloseWithError(err error) {
 	s.conn.mu.Lock()
 	defer s.conn.mu.Unlock()
@@ -71,15 +73,9 @@ func (s *Stream) CloseWithError(err error) {
 
 func (s *Stream) closed() bool { return s.err != nil || s.conn.err != nil }
 
-// A stream that was away for the rest of its turn tosses a coin for the front. Otherwise
-// regular updates could always come while the same stream is sending.
 func (s *Stream) joinLine() {
-	switch c := s.conn; {
-	case s.place != nil || s.closed():
-	case s.used > 0 && s.used < turn && c.coin.Uint64()%2 == 0:
-		s.place = c.line.PushFront(s)
-	default:
-		s.place, s.used = c.line.PushBack(s), 0
+	if s.place == nil && !s.closed() {
+		s.place, s.inRound = s.conn.line.PushBack(s), false
 	}
 }
 
