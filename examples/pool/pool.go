@@ -29,7 +29,7 @@ type pool struct {
 
 	mu     sync.Mutex    // never held across a Close, which can block
 	freed  *ctxcond.Cond // every waiter claims one slot, so each needs one SignalReady
-	free   []net.Conn    // slots that are not lent; nil is a slot yet to be dialled
+	free   []net.Conn    // slots that are not lent, the next last; nil is a slot yet to be dialled
 	closed bool
 }
 
@@ -136,7 +136,11 @@ func (p *pool) keep(conn net.Conn) (kept bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if !p.closed {
-		p.free = append(p.free, conn)
+		at := len(p.free)
+		if conn == nil {
+			at = 0 // an idle connection works even if the backend takes no new ones
+		}
+		p.free = slices.Insert(p.free, at, conn)
 		p.freed.SignalReady()
 	}
 	return !p.closed

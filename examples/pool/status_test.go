@@ -100,6 +100,20 @@ func TestConnectionsThatTheBackendClosedAreReplacedUnnoticed(t *testing.T) {
 	assert.Len(t, p.free, size)
 }
 
+func TestIdleConnectionsAreUsedBeforeDialling(t *testing.T) {
+	p, conns := startPool(t, 4)
+	for _, conn := range conns {
+		p.release(conn)
+	}
+	p.dial = func(context.Context) (net.Conn, error) { return nil, syscall.ECONNREFUSED }
+	conns[3].Close()
+	statuses := map[int]int{}
+	for range 20 {
+		statuses[ask(t.Context(), p, never, nil).StatusCode]++
+	}
+	assert.Equal(t, map[int]int{http.StatusOK: 19, http.StatusBadGateway: 1}, statuses)
+}
+
 func TestBackendThatFailsOnANewConnectionGets502AfterOneTry(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		accepted := make(chan struct{}, 10)
