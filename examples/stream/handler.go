@@ -45,8 +45,9 @@ func handler(f *feed, heartbeat time.Duration) http.HandlerFunc {
 		}
 		err = send(w, fmt.Appendf(nil, ": connected\nid: %d\n%s\n", seen, notice))
 		if err == nil {
-			follow(r.Context(), w, f, seen, heartbeat)
-		} else if errors.Is(err, http.ErrNotSupported) {
+			err = follow(r.Context(), w, f, seen, heartbeat)
+		}
+		if errors.Is(err, http.ErrNotSupported) {
 			log.Print("stream: the ResponseWriter cannot flush; does a wrapper lack Unwrap?")
 		}
 	}
@@ -77,29 +78,36 @@ func resume(f *feed, lastEventID string, announce bool) (seen uint64, notice str
 	return seen, ""
 }
 
-// follow sends the events after seen, until ctx is done or a write fails.
-func follow(ctx context.Context, w http.ResponseWriter, f *feed, seen uint64, heartbeat time.Duration) {
+// follow sends the events after seen, until ctx is done or a write fails. It flushes only when
+// the client has caught up, and at the end: with a flush for each event, a client that is behind
+// a busy feed stays behind.
+func follow(ctx context.Context, w http.ResponseWriter, f *feed, seen uint64, heartbeat time.Duration) (err error) {
+	flush := http.NewResponseController(w).Flush
+	defer flush()
 	// net/http cancels, with no cause, for a client that has only half-closed. It is still
 	// owed what was ready. If it has really gone, a write will fail.
 	ready := f.latestID()
 	owed := func() bool { return seen < ready && context.Cause(ctx) == context.Canceled }
 	beat := time.NewTicker(heartbeat)
 	defer beat.Stop()
-	for err := error(nil); err == nil && (ctx.Err() == nil || owed()); {
+	for err == nil && (ctx.Err() == nil || owed()) {
 		e, ticket := f.after(seen)
 		if ticket == nil {
 			seen, err = e.id, sendEvent(w, e, seen)
 			continue
 		}
-		allow(w, heartbeat) // a deadline that passed while idle would reset an HTTP/2 stream
-		select {
-		case <-ticket.C:
-		case <-beat.C:
-			err = send(w, []byte(": heartbeat\n\n"))
-		case <-ctx.Done():
+		if err = flush(); err == nil {
+			allow(w, heartbeat) // a deadline that passed while idle would reset an HTTP/2 stream
+			select {
+			case <-ticket.C:
+			case <-beat.C:
+				err = send(w, []byte(": heartbeat\n\n"))
+			case <-ctx.Done():
+			}
 		}
 		ticket.Stop()
 	}
+	return err
 }
 
 // sendEvent sends e to a client whose last event was seen, and says if it has missed any.
@@ -120,7 +128,7 @@ func send(w http.ResponseWriter, block []byte) error {
 			return err
 		}
 	}
-	return http.NewResponseController(w).Flush()
+	return nil
 }
 
 // allow sets the write deadline to writeLimit after an idle time, in place of WriteTimeout's.

@@ -12,6 +12,7 @@ import (
 	"runtime"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -116,6 +117,34 @@ func TestCacheControlForbidsStoringAndCompressing(t *testing.T) {
 		for _, method := range []string{http.MethodGet, http.MethodHead} {
 			assert.Equal(t, "no-store, no-transform", s.open(t.Context(), method, "", "").Header.Get("Cache-Control"))
 		}
+	})
+}
+
+// A flushLog records how many events had been written at each flush.
+type flushLog struct {
+	*httptest.ResponseRecorder
+	events []int
+}
+
+func (l *flushLog) Flush() { l.events = append(l.events, strings.Count(l.Body.String(), "data:")) }
+
+func TestStreamIsFlushedWhenItsClientHasCaughtUpAndAtItsEnd(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := site{feed: newFeed()}
+		s.publish("old", 200)
+		ctx, hangUp := context.WithCancel(t.Context())
+		resume := func(w *flushLog) {
+			handler(s.feed, time.Hour)(w, httptest.NewRequestWithContext(ctx, http.MethodGet, fmt.Sprint("/?lastEventId=", s.feed.epoch), nil))
+		}
+		live, halfClosed := &flushLog{httptest.NewRecorder(), nil}, &flushLog{httptest.NewRecorder(), nil}
+		go resume(live)
+		synctest.Wait()
+		s.publish("new", 1)
+		synctest.Wait()
+		assert.Equal(t, []int{200, 201}, live.events)
+		hangUp()
+		resume(halfClosed)
+		assert.Equal(t, []int{201}, halfClosed.events)
 	})
 }
 
