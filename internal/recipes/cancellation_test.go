@@ -5,7 +5,6 @@ import (
 	"testing"
 	"testing/synctest"
 
-	"github.com/ctxcond/ctxcond"
 	"github.com/stretchr/testify/assert"
 )
 
@@ -102,34 +101,6 @@ func TestOnlyTheWrongPortStrandsAWaiter(t *testing.T) {
 			assert.Equal(t, port.served, served, name)
 			s.items = 1
 			assert.Equal(t, port.refusesCancelled, port.take(s, first) != nil, name)
-		})
-	}
-}
-
-// A parent is cancelled a moment before the context that is derived from it. Here that moment lasts.
-func TestClaimThatRefusesBeforeItsOwnContextIsDoneWastesOnlyAPlainSignal(t *testing.T) {
-	for name, test := range map[string]struct {
-		notify func(*ctxcond.Cond)
-		left   int
-	}{
-		"Signal":         {(*ctxcond.Cond).Signal, 1},
-		"SignalReady":    {func(c *ctxcond.Cond) { c.SignalReady() }, 0},
-		"BroadcastReady": {func(c *ctxcond.Cond) { c.BroadcastReady() }, 0},
-	} {
-		synctest.Test(t, func(t *testing.T) {
-			s := newStock()
-			inBackground(func() error {
-				s.mu.Lock()
-				defer s.mu.Unlock()
-				return s.c.WaitClaim(t.Context(), isFalse)
-			})
-			inBackground(func() error { return s.take(t.Context()) })
-			s.mu.Lock()
-			s.items++
-			test.notify(s.c)
-			s.mu.Unlock()
-			synctest.Wait()
-			assert.Equal(t, test.left, s.items, name)
 		})
 	}
 }

@@ -13,6 +13,7 @@ type Deadline struct {
 	ctx    context.Context
 	expire func()      // ends ctx, and no later context
 	timer  *time.Timer // calls expire; may be nil
+	armed  bool        // timer was left running
 }
 
 func NewDeadline(parent context.Context) *Deadline {
@@ -23,22 +24,25 @@ func NewDeadline(parent context.Context) *Deadline {
 
 func (d *Deadline) renew() {
 	ctx, cancel := context.WithCancelCause(d.parent)
-	d.ctx, d.expire = ctx, func() { cancel(os.ErrDeadlineExceeded) }
+	d.ctx, d.timer, d.expire = ctx, nil, func() { cancel(os.ErrDeadlineExceeded) }
 }
 
 func (d *Deadline) Set(t time.Time) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.timer != nil && !d.timer.Stop() {
+	if d.armed && !d.timer.Stop() {
 		d.expire() // the old deadline has passed, but its timer may have yet to say so
 	}
-	d.timer = nil
 	if d.ctx.Err() != nil {
 		d.renew()
 	}
-	if left := time.Until(t); left > 0 {
+	left := time.Until(t)
+	switch d.armed = left > 0; {
+	case d.armed && d.timer != nil:
+		d.timer.Reset(left)
+	case d.armed:
 		d.timer = time.AfterFunc(left, d.expire)
-	} else if !t.IsZero() {
+	case !t.IsZero():
 		d.expire()
 	}
 }

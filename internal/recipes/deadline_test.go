@@ -2,8 +2,9 @@ package recipes
 
 import (
 	"context"
+	"io"
 	"os"
-	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -11,60 +12,53 @@ import (
 	"github.com/ctxcond/ctxcond"
 	"github.com/ctxcond/ctxcond/internal/explore"
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 )
 
-// A reader is a Read that follows the manual's advice. Its input ends a wait.
-type reader struct {
-	sync.Locker
-	waitForer
-	notify func()
-	input  int
+func newPipe(d *Deadline) *pipe {
+	p := &pipe{deadline: d}
+	p.changed = ctxcond.NewCond(&p.mu)
+	return p
 }
 
-func (r *reader) read(d *Deadline) error {
-	ctx := d.Context()
-	r.Lock()
-	defer r.Unlock()
-	if ctx.Err() != nil || r.WaitFor(ctx, func() bool { return r.input > 0 }) != nil {
-		return context.Cause(ctx)
-	}
-	r.input--
-	return nil
+func (p *pipe) writeByte() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.data.WriteByte(0)
+	p.changed.Signal()
 }
 
-func (r *reader) give() {
-	r.Lock()
-	defer r.Unlock()
-	r.input++
-	r.notify()
+func (p *pipe) readByte() error {
+	_, err := p.Read(make([]byte, 1))
+	return err
 }
 
 // A blockingCall waits until give has been called, and uses that up.
 type blockingCall struct {
-	call func(*Deadline) error
+	call func() error
 	give func()
 }
 
-// eachBlockingCall runs test in a bubble, on a Cond, on a Monitor and on a Stream.
+// eachBlockingCall runs test in a bubble, on a pipe and on a Stream.
 func eachBlockingCall(t *testing.T, test func(*testing.T, *Deadline, blockingCall)) {
-	var monitor ctxcond.Monitor
-	c, s := ctxcond.NewCond(new(sync.Mutex)), NewConn(plenty).NewStream(0)
-	onCond, onMonitor := &reader{c.L, c, c.Broadcast, 0}, &reader{&monitor, &monitor, nothing, 0}
-	for name, b := range map[string]blockingCall{
-		"Cond":    {onCond.read, onCond.give},
-		"Monitor": {onMonitor.read, onMonitor.give},
-		"Take":    {func(d *Deadline) error { return takeOneFrom(s)(d.Context()) }, func() { s.Grow(1) }},
-	} {
+	for _, name := range []string{"Read", "Take"} {
 		t.Run(name, func(t *testing.T) {
-			synctest.Test(t, func(t *testing.T) { test(t, NewDeadline(t.Context()), b) })
+			synctest.Test(t, func(t *testing.T) {
+				d := NewDeadline(t.Context())
+				p, s := newPipe(d), NewConn(plenty).NewStream(0)
+				test(t, d, map[string]blockingCall{
+					"Read": {p.readByte, p.writeByte},
+					"Take": {func() error { return takeOneFrom(s)(d.Context()) }, func() { s.Grow(1) }},
+				}[name])
+			})
 		})
 	}
 }
 
-func (b blockingCall) assertTimesOutAfter(t *testing.T, d *Deadline, want time.Duration) {
+func (b blockingCall) assertTimesOutAfter(t *testing.T, want time.Duration) {
 	t.Helper()
 	start := time.Now()
-	assert.Equal(t, os.ErrDeadlineExceeded, b.call(d))
+	assert.Equal(t, os.ErrDeadlineExceeded, b.call())
 	assert.Equal(t, want, time.Since(start))
 }
 
@@ -75,7 +69,7 @@ func TestOldTimerDoesNotEndADeadlineThatHasMoved(t *testing.T) {
 			d.Set(time.Now().Add(time.Second))
 			time.Sleep(time.Second)
 			d.Set(time.Now().Add(time.Hour))
-			b.assertTimesOutAfter(t, d, time.Hour)
+			b.assertTimesOutAfter(t, time.Hour)
 		}
 	})
 }
@@ -85,23 +79,22 @@ func TestDeadlineThatPassedWhileIdleFailsEveryCallUntilALaterOneIsSet(t *testing
 		d.Set(time.Now().Add(time.Second))
 		time.Sleep(time.Minute)
 		b.give()
-		b.assertTimesOutAfter(t, d, 0)
-		b.assertTimesOutAfter(t, d, 0)
+		b.assertTimesOutAfter(t, 0)
+		b.assertTimesOutAfter(t, 0)
 		d.Set(time.Now().Add(time.Second))
-		assert.NoError(t, b.call(d))
-		b.assertTimesOutAfter(t, d, time.Second)
+		assert.NoError(t, b.call())
+		b.assertTimesOutAfter(t, time.Second)
 	})
 }
 
 func TestBriefDeadlineInterruptsTheCallsInProgressAndNoLaterOne(t *testing.T) {
 	eachBlockingCall(t, func(t *testing.T, d *Deadline, b blockingCall) {
-		call := func() error { return b.call(d) }
-		first, second := inBackground(call), inBackground(call)
+		first, second := inBackground(b.call), inBackground(b.call)
 		d.Set(time.Now().Add(-time.Second))
 		d.Set(time.Time{})
 		assert.Equal(t, os.ErrDeadlineExceeded, <-first)
 		assert.Equal(t, os.ErrDeadlineExceeded, <-second)
-		next := inBackground(call)
+		next := inBackground(b.call)
 		b.give()
 		assert.NoError(t, <-next)
 	})
@@ -113,51 +106,102 @@ func TestPastDeadlineWinsOverInputAsSoonAsSetReturns(t *testing.T) {
 		for _, ago := range []time.Duration{0, time.Second, 1 << 62} {
 			d.Set(time.Now().Add(time.Hour))
 			d.Set(time.Now().Add(-ago))
-			b.assertTimesOutAfter(t, d, 0)
+			b.assertTimesOutAfter(t, 0)
 		}
 		d.Set(time.Time{})
-		assert.NoError(t, b.call(d), "nothing was taken")
+		assert.NoError(t, b.call(), "nothing was taken")
+	})
+}
+
+func TestBlockedCallLeavesWhatComesAfterItsDeadlineToTheNext(t *testing.T) {
+	eachBlockingCall(t, func(t *testing.T, d *Deadline, b blockingCall) {
+		for range 200 {
+			blocked := inBackground(b.call)
+			d.Set(time.Now().Add(-time.Second))
+			b.give()
+			require.Equal(t, os.ErrDeadlineExceeded, <-blocked)
+			d.Set(time.Now().Add(time.Hour))
+			require.NoError(t, b.call())
+		}
+	})
+}
+
+func TestReadThatTimesOutAsASignalChoosesItWakesTheNext(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := newPipe(NewDeadline(t.Context()))
+		p.changed.L = hookedLock{&p.mu, p.deadline.expire}
+		first := inBackground(p.readByte)
+		p.deadline = NewDeadline(t.Context())
+		second := inBackground(p.readByte)
+		p.writeByte()
+		assert.Equal(t, os.ErrDeadlineExceeded, <-first)
+		assert.NoError(t, <-second)
 	})
 }
 
 func TestCancelledParentIsForGood(t *testing.T) {
-	eachBlockingCall(t, func(t *testing.T, _ *Deadline, b blockingCall) {
+	synctest.Test(t, func(t *testing.T) {
 		parent, cancel := context.WithCancelCause(t.Context())
-		d := NewDeadline(parent)
-		blocked := inBackground(func() error { return b.call(d) })
+		p := newPipe(NewDeadline(parent))
+		blocked := inBackground(p.readByte)
 		cancel(errHungUp)
 		assert.Equal(t, errHungUp, <-blocked)
-		b.give()
+		p.writeByte()
 		for _, deadline := range []time.Time{time.Now().Add(time.Hour), time.Now(), {}} {
-			d.Set(deadline)
-			assert.Equal(t, errHungUp, b.call(d))
+			p.deadline.Set(deadline)
+			assert.Equal(t, errHungUp, p.readByte())
 		}
 	})
+}
+
+func TestMovingOrClearingADeadlineThatHasNotPassedAllocatesNothing(t *testing.T) {
+	d := NewDeadline(t.Context())
+	assert.Zero(t, testing.AllocsPerRun(100, func() {
+		d.Set(time.Now().Add(time.Hour))
+		d.Set(time.Now().Add(2 * time.Hour))
+		d.Set(time.Time{})
+	}))
 }
 
 // A countingParent counts the contexts that it would have to cancel.
 type countingParent struct {
 	*explore.Context
-	children int
+	children atomic.Int64
 }
 
 func (p *countingParent) AfterFunc(func()) (stop func() bool) {
-	p.children++
-	return func() bool { p.children--; return true }
+	p.children.Add(1)
+	return func() bool { p.children.Add(-1); return true }
 }
 
-func TestPastTimeReleasesADeadlinesTimerAndItsPlaceInItsParent(t *testing.T) {
-	parent := &countingParent{Context: explore.NewContext()}
-	d := NewDeadline(parent)
-	for range 3 {
-		d.Set(time.Now().Add(time.Hour))
-		assert.Equal(t, 1, parent.children)
-		timer := d.timer
-		d.Set(time.Now())
-		assert.False(t, timer.Stop())
-		assert.Nil(t, d.timer)
-		assert.Zero(t, parent.children)
+func TestClosedPipeGivesItsDataAndThenEOFAndLeavesNoTimerAndNoChildContext(t *testing.T) {
+	for _, limit := range []time.Duration{time.Hour, time.Second} { // the second passes before Close
+		synctest.Test(t, func(t *testing.T) {
+			parent := &countingParent{Context: explore.NewContext()}
+			p := newPipe(NewDeadline(parent))
+			p.deadline.Set(time.Now().Add(limit))
+			assert.EqualValues(t, 1, parent.children.Load())
+			timer := p.deadline.timer
+			p.writeByte()
+			time.Sleep(time.Minute)
+			assert.NoError(t, p.Close())
+			assert.Equal(t, []error{nil, io.EOF}, []error{p.readByte(), p.readByte()})
+			assert.False(t, timer.Stop())
+			assert.False(t, p.deadline.armed)
+			assert.Zero(t, parent.children.Load())
+		})
 	}
+}
+
+func TestCallThatIsBlockedAtCloseGetsClosesErrorAndNoTimeout(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p, s := newPipe(NewDeadline(t.Context())), NewConn(0).NewStream(0)
+		read, take := inBackground(p.readByte), s.block(p.deadline.Context())
+		s.CloseWithError(errReset)
+		assert.NoError(t, p.Close())
+		assert.Equal(t, []error{io.EOF, errReset}, []error{<-read, <-take})
+		assert.Equal(t, errReset, takeOneFrom(s)(p.deadline.Context()))
+	})
 }
 
 // Whatever order the racing calls took, the last Set decides. The race detector checks the rest.
@@ -167,12 +211,12 @@ func TestDeadlineMayBeSetFromAnyGoroutine(t *testing.T) {
 			for step := range time.Duration(200) {
 				d.Set(time.Now().Add(step%3 - 1))
 				if i%2 == 0 {
-					assert.Equal(t, os.ErrDeadlineExceeded, b.call(d))
+					assert.Equal(t, os.ErrDeadlineExceeded, b.call())
 				}
 			}
 		})
 		d.Set(time.Now().Add(time.Hour))
-		b.assertTimesOutAfter(t, d, time.Hour)
+		b.assertTimesOutAfter(t, time.Hour)
 	})
 }
 

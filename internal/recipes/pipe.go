@@ -1,0 +1,39 @@
+package recipes
+
+import (
+	"bytes"
+	"context"
+	"sync"
+	"time"
+
+	"github.com/ctxcond/ctxcond"
+)
+
+type pipe struct {
+	mu       sync.Mutex
+	changed  *ctxcond.Cond
+	deadline *Deadline
+	data     bytes.Buffer
+	closed   bool
+}
+
+func (p *pipe) Read(b []byte) (int, error) {
+	ctx := p.deadline.Context()
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	_ = p.changed.WaitFor(ctx, func() bool { return p.closed || p.data.Len() > 0 })
+	if !p.closed && ctx.Err() != nil { // even if there is data
+		p.changed.BroadcastReady() // in case a Signal chose this caller
+		return 0, context.Cause(ctx)
+	}
+	return p.data.Read(b) // io.EOF if there is none
+}
+
+func (p *pipe) Close() error {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.closed = true // first, so that no call reports a timeout
+	p.changed.Broadcast()
+	p.deadline.Set(time.Now()) // stops the timer, and frees the context from its parent
+	return nil
+}
