@@ -22,7 +22,7 @@ func oneWaiterWorkloads(shrink, microsecond int) (all []workload) {
 			named("Monitor.WaitFor", func() sample { return run(new(waitForGauge)) }),
 		}})
 	}
-	for _, workers := range []int{10, 100, crowd} {
+	for _, workers := range []int{100, crowd} {
 		add(fmt.Sprintf("Idle workers, %d", workers), func(q gauge) sample { return feedIdle(q, workers, 5000/shrink, 2*microsecond) })
 	}
 	for _, t := range []traffic{{4, 4, microsecond / 2, microsecond / 2}, {1, crowd, microsecond / 2, microsecond / 2}} {

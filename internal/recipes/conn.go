@@ -17,7 +17,7 @@ type Conn struct {
 	err     error     // not nil once closed
 	line    list.List // the streams that want window; empty whenever there is some
 	callers list.List // the stream of each Take in progress
-	source  rand.PCG  // from math/rand/v2
+	source  rand.PCG  // math/rand/v2
 }
 
 func NewConn(window int) *Conn { return &Conn{window: window} }
