@@ -24,7 +24,8 @@ import "sync"
 // To clear one for reuse, let its waits return and then Lock and Unlock it. RLock and RUnlock
 // are not enough, as a writer's Unlock may still be running.
 type Monitor struct {
-	mu gatedLock
+	gate gateMutex // see monitor_lock.go
+	mu   sync.RWMutex
 
 	// Only a goroutine that holds mu changes the rest, so it is safe to print under Lock.
 	// Many can hold mu for reading at once, so each of those also locks readersMu.
@@ -32,65 +33,4 @@ type Monitor struct {
 	readers, writers monitorLine // the waiters, by the mode that they wait in
 	arrivals         uint64      // how many have joined either line
 	writing          bool        // mu is locked for writing; this is how a wait knows its mode
-}
-
-// Lock locks m for writing, as [sync.RWMutex.Lock] does.
-func (m *Monitor) Lock() {
-	m.mu.Lock()
-	m.writing = true
-}
-
-// TryLock tries to lock m for writing and reports whether it did, as
-// [sync.RWMutex.TryLock] does.
-func (m *Monitor) TryLock() bool {
-	if !m.mu.TryLock() {
-		return false
-	}
-	m.writing = true
-	return true
-}
-
-// Unlock unlocks m for writing, as [sync.RWMutex.Unlock] does, and wakes waiters whose
-// conditions are true.
-//
-// If Unlock hands the lock to a waiter, it sleeps until that waiter has started to run, though
-// not until it unlocks. The caller must then be scheduled again, which can take a turn of the
-// run queue or more: milliseconds on busy processors, and up to 0.6 s was measured beside goroutines
-// that never block. So do not hold another lock across the Unlock of a contended Monitor.
-// The mutex profile charges both holds to the waiter.
-func (m *Monitor) Unlock() {
-	if m.nobodyToWake() || !m.writing {
-		m.unlock()
-	} else {
-		m.release(nil)
-	}
-}
-
-// RLock locks m for reading, as [sync.RWMutex.RLock] does. Do not change the state under
-// RLock, even with atomics: no waiter would be woken.
-//
-// If a writer holds m or is waiting for it, RLock waits its turn among the callers of Lock.
-// So readers do not stall a line of writers. But where reads are slow and a writer is always
-// waiting, readers get fewer turns than from a sync.RWMutex.
-func (m *Monitor) RLock() { m.mu.RLock() }
-
-// TryRLock tries to lock m for reading and reports whether it did, as
-// [sync.RWMutex.TryRLock] does.
-func (m *Monitor) TryRLock() bool { return m.mu.TryRLock() }
-
-// RUnlock undoes one call of [Monitor.RLock]. It calls no condition and wakes no waiter.
-func (m *Monitor) RUnlock() { m.mu.RUnlock() }
-
-// RLocker returns a [sync.Locker] whose Lock and Unlock are m's RLock and RUnlock.
-func (m *Monitor) RLocker() sync.Locker { return (*readSide)(m) }
-
-type readSide Monitor
-
-func (r *readSide) Lock()   { (*Monitor)(r).RLock() }
-func (r *readSide) Unlock() { (*Monitor)(r).RUnlock() }
-
-// unlock unlocks the write lock without looking at the waiters.
-func (m *Monitor) unlock() {
-	m.writing = false
-	m.mu.Unlock()
 }

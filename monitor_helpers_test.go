@@ -107,7 +107,7 @@ func (s *sleeper) succeeded() bool { return s.returned && s.err == nil }
 // lockedAs names the mode in which m is locked, or is empty.
 func lockedAs(m *Monitor) string {
 	switch {
-	case m.mu.isFree():
+	case m.isFree():
 		return ""
 	case m.writing:
 		return writeMode.name

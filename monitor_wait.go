@@ -41,7 +41,7 @@ func (m *Monitor) heldSide(method string) sync.Locker {
 	if m.writing {
 		return m
 	}
-	if m.mu.isFree() {
+	if m.isFree() {
 		panic("ctxcond: " + method + " on a Monitor that is not locked")
 	}
 	return m.RLocker()
