@@ -21,9 +21,9 @@ func (p *pipe) Read(b []byte) (int, error) {
 	ctx := p.deadline.Context()
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	defer p.changed.BroadcastReady() // even after a timeout, which could waste a Signal
 	_ = p.changed.WaitFor(ctx, func() bool { return p.closed || p.data.Len() > 0 })
 	if !p.closed && ctx.Err() != nil { // even if there is data
-		p.changed.BroadcastReady() // in case a Signal chose this caller
 		return 0, context.Cause(ctx)
 	}
 	return p.data.Read(b) // io.EOF if there is none
