@@ -2,10 +2,7 @@ package main
 
 import (
 	"context"
-	"sync/atomic"
 	"time"
-
-	"github.com/ctxcond/ctxcond"
 )
 
 // reportBusyCores compares limiters while 16 other goroutines each compute and sleep, in turn.
@@ -25,42 +22,35 @@ func reportBusyCores(shrink, rounds int) error {
 		trials = append(trials, trial{l.name, func() *overload { return run(l.newSlots(poolSlots, func() { spin(2 * microsecond) })) }})
 	}
 	return compareOverloads("Busy cores", min(rounds, 10), append(trials, trial{"Guard, 100 watchers", func() *overload {
-		var state watchedState
+		var state monitorVersion
 		defer state.watch(100)()
-		return run(guardSlots(&state.mu, poolSlots, func() { state.changes++; spin(2 * microsecond) }))
+		return run(guardSlots(&state.mu, poolSlots, func() { state.version++; spin(2 * microsecond) }))
 	}}))
 }
 
 // repeatInBackground has n goroutines each call step again and again. stop cancels their contexts,
 // and waits for them.
 func repeatInBackground(n int, step func(context.Context)) (stop func()) {
-	var stopped atomic.Bool
 	over, end := context.WithCancel(context.Background())
 	left := spawn(n, func(context.Context, int) {
 		ctx, cancel := context.WithCancel(over)
 		defer cancel()
-		for !stopped.Load() {
+		for ctx.Err() == nil {
 			step(ctx)
 		}
 	})
 	return func() {
-		stopped.Store(true)
 		end()
 		left()
 	}
 }
 
-type watchedState struct {
-	mu      ctxcond.Monitor
-	changes int
-}
-
 // watch starts n watchers, which wait under RLock for every change.
-func (s *watchedState) watch(n int) (stop func()) {
+func (v *monitorVersion) watch(n int) (stop func()) {
 	return repeatInBackground(n, func(ctx context.Context) {
-		s.mu.RLock()
-		defer s.mu.RUnlock()
-		seen := s.changes
-		_ = s.mu.WaitFor(ctx, func() bool { return s.changes > seen })
+		v.mu.RLock()
+		defer v.mu.RUnlock()
+		seen := v.version
+		_ = v.mu.WaitFor(ctx, func() bool { return v.version > seen })
 	})
 }

@@ -25,14 +25,14 @@ func reportHandOver(shrink, rounds int) error {
 }
 
 func timeHandOver(watchers, spinners int) (millis float64) {
-	var state watchedState
+	var state monitorVersion
 	defer state.watch(watchers)()
 	misleading := false // makes the condition true once, as a slot that a newcomer takes would
 	defer spawn(1, func(ctx context.Context, _ int) {
 		state.mu.Lock()
 		defer state.mu.Unlock()
 		_ = state.mu.WaitFor(ctx, func() bool {
-			ready := misleading || state.changes > 0
+			ready := misleading || state.version > 0
 			misleading = false
 			return ready
 		})
@@ -46,7 +46,7 @@ func timeHandOver(watchers, spinners int) (millis float64) {
 	defer repeatInBackground(spinners, func(context.Context) { spin(1000) })()
 	time.Sleep(time.Millisecond) // the caller of an Unlock has often just woken
 	state.mu.Lock()
-	state.changes++
+	state.version++
 	start := time.Now()
 	state.mu.Unlock()
 	return millisSince(start)

@@ -16,7 +16,7 @@ func keyedWorkloads(shrink, microsecond int) (all []workload) {
 	for _, waiters := range []int{20, 200, 2000} {
 		rounds := max(1, 10_000/waiters/shrink)
 		timed := func(name string, start func() keyed) entry {
-			return entry{name: name, run: func() sample { return start().run(waiters, rounds, 2*microsecond) }}
+			return named(name, func() sample { return start().run(waiters, rounds, 2*microsecond) })
 		}
 		boarding := func(name string, start func() board) entry {
 			return timed(name, func() keyed { return onBoard(start(), waiters, rounds) })
