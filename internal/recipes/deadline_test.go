@@ -39,17 +39,44 @@ type blockingCall struct {
 	give func()
 }
 
-// eachBlockingCall runs test in a bubble, on a pipe and on a Stream.
+var blockingCalls = map[string]func(*Deadline) blockingCall{
+	"Cond": func(d *Deadline) blockingCall {
+		p := newPipe(d)
+		return blockingCall{p.readByte, p.writeByte}
+	},
+	// The pipe's Read without its notifying, as the manual advises for a Monitor.
+	"Monitor": func(d *Deadline) blockingCall {
+		var mu ctxcond.Monitor
+		input := 0
+		return blockingCall{func() error {
+			ctx := d.Context()
+			mu.Lock()
+			defer mu.Unlock()
+			_ = mu.WaitFor(ctx, func() bool { return input > 0 })
+			if ctx.Err() != nil {
+				return context.Cause(ctx)
+			}
+			input--
+			return nil
+		}, func() {
+			mu.Lock()
+			defer mu.Unlock()
+			input++
+		}}
+	},
+	"Take": func(d *Deadline) blockingCall {
+		s := NewConn(plenty).NewStream(0)
+		return blockingCall{func() error { return takeOneFrom(s)(d.Context()) }, func() { s.Grow(1) }}
+	},
+}
+
+// eachBlockingCall runs test in a bubble for each of blockingCalls.
 func eachBlockingCall(t *testing.T, test func(*testing.T, *Deadline, blockingCall)) {
-	for _, name := range []string{"Read", "Take"} {
+	for name, start := range blockingCalls {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				d := NewDeadline(t.Context())
-				p, s := newPipe(d), NewConn(plenty).NewStream(0)
-				test(t, d, map[string]blockingCall{
-					"Read": {p.readByte, p.writeByte},
-					"Take": {func() error { return takeOneFrom(s)(d.Context()) }, func() { s.Grow(1) }},
-				}[name])
+				test(t, d, start(d))
 			})
 		})
 	}
@@ -140,18 +167,21 @@ func TestReadThatTimesOutAsASignalChoosesItWakesTheNext(t *testing.T) {
 }
 
 func TestCancelledParentIsForGood(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		parent, cancel := context.WithCancelCause(t.Context())
-		p := newPipe(NewDeadline(parent))
-		blocked := inBackground(p.readByte)
-		cancel(errHungUp)
-		assert.Equal(t, errHungUp, <-blocked)
-		p.writeByte()
-		for _, deadline := range []time.Time{time.Now().Add(time.Hour), time.Now(), {}} {
-			p.deadline.Set(deadline)
-			assert.Equal(t, errHungUp, p.readByte())
-		}
-	})
+	for name, start := range blockingCalls {
+		synctest.Test(t, func(t *testing.T) {
+			parent, cancel := context.WithCancelCause(t.Context())
+			d := NewDeadline(parent)
+			b := start(d)
+			blocked := inBackground(b.call)
+			cancel(errHungUp)
+			assert.Equal(t, errHungUp, <-blocked, name)
+			b.give()
+			for _, deadline := range []time.Time{time.Now().Add(time.Hour), time.Now(), {}} {
+				d.Set(deadline)
+				assert.Equal(t, errHungUp, b.call(), name)
+			}
+		})
+	}
 }
 
 func TestMovingOrClearingADeadlineThatHasNotPassedAllocatesNothing(t *testing.T) {

@@ -156,14 +156,16 @@ func TestGrowCallsNoClaimButThatOfTheCallerThatItServes(t *testing.T) {
 			lacking.window = 1
 		}
 		require.NoError(t, c.Grow(-1))
-		for range 1000 {
-			c.NewStream(1).start(counted, 1)
+		inLine := c.newStreams(1000, 1)
+		for _, s := range inLine {
+			s.start(counted, 1)
 		}
 		calls.Store(0)
+		require.NoError(t, inLine[0].Grow(1))
 		require.NoError(t, c.Grow(1))
 		synctest.Wait()
 		assert.Equal(t, 1999, c.callers.Len())
-		assert.LessOrEqual(t, calls.Load(), int64(2), "by its claim, and by its wait")
+		assert.EqualValues(t, 1, calls.Load())
 	})
 }
 
