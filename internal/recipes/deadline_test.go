@@ -156,7 +156,7 @@ func TestBlockedCallLeavesWhatComesAfterItsDeadlineToTheNext(t *testing.T) {
 func TestReadThatTimesOutAsASignalChoosesItWakesTheNext(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p := newPipe(NewDeadline(t.Context()))
-		p.changed.L = hookedLock{&p.mu, p.deadline.expire}
+		p.changed.L = lateLock{&p.mu, p.deadline.expire}
 		first := inBackground(p.readByte)
 		p.deadline = NewDeadline(t.Context())
 		second := inBackground(p.readByte)

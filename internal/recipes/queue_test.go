@@ -2,7 +2,6 @@ package recipes
 
 import (
 	"context"
-	"sync"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -66,21 +65,10 @@ func TestBlockedPutAndGetEndWithTheirContextOrWithClose(t *testing.T) {
 	})
 }
 
-// A hookedLock runs a function in each of a Cond's calls of Lock, which a waiter makes as it wakes.
-type hookedLock struct {
-	sync.Locker
-	onWaking func()
-}
-
-func (l hookedLock) Lock() {
-	l.Locker.Lock()
-	l.onWaking()
-}
-
 func TestOneItemWakesOneWorkerAndOneFreePlaceOneProducer(t *testing.T) {
 	eachQueueSide(t, func(t *testing.T, q queueSide) {
 		var woken, served atomic.Int64
-		q.line.L = hookedLock{q.line.L, func() { woken.Add(1) }}
+		q.line.L = lateLock{&q.mu, func() { woken.Add(1) }}
 		for range 1000 {
 			go func() {
 				if q.call(t.Context()) == nil {
@@ -104,7 +92,7 @@ func TestCallerThatIsCancelledJustAsItIsChosenWastesNoSignal(t *testing.T) {
 				filled := len(q.items)
 				ctx, cancel := context.WithCancel(t.Context())
 				defer cancel()
-				q.line.L = hookedLock{q.line.L, cancel}
+				q.line.L = lateLock{&q.mu, cancel}
 				first := inBackground(func() error { return q.call(ctx) })
 				second := inBackground(func() error { return q.call(t.Context()) })
 				if when == "just before" {
