@@ -15,17 +15,20 @@ import "sync"
 // Waiters under RLock are woken together. They are never handed the lock, so they can miss a
 // state that does not last.
 //
-// A release of the write lock may call every waiter's condition, even if nothing has changed,
-// so use RLock where you only read. If many goroutines wait for one condition, give them a
+// A release of the write lock may call every waiter's condition, even if nothing has changed.
+// That is cheap for a few dozen conditions. If many goroutines wait for one condition, give them a
 // [Guard]. If many each wait for their own key, give each key a [Cond]. A Cond's L may be a
 // Monitor or its RLocker; you notify its waiters yourself, and they add nothing to a release.
+//
+// Choose between Lock and RLock as you would between a sync.Mutex and a sync.RWMutex. Lock is
+// always correct, and is the one for a brief read where writes are frequent. RLock is for a call
+// that waits and only reads, and for reads that are slow or far outnumber the writes.
 //
 // The zero value is an unlocked Monitor. A Monitor must not be copied after first use.
 // To clear one for reuse, let its waits return and then Lock and Unlock it. RLock and RUnlock
 // are not enough, as a writer's Unlock may still be running.
 type Monitor struct {
-	gate gateMutex // see monitor_lock.go
-	mu   sync.RWMutex
+	mu sync.RWMutex // alone decides the order of Lock and RLock; docs/design.md says why
 
 	// Only a goroutine that holds mu changes the rest, so it is safe to print under Lock.
 	// Many can hold mu for reading at once, so each of those also locks readersMu.
@@ -33,4 +36,60 @@ type Monitor struct {
 	readers, writers monitorLine // the waiters, by the mode that they wait in
 	arrivals         uint64      // how many have joined either line
 	writing          bool        // mu is locked for writing; this is how a wait knows its mode
+}
+
+// Lock locks m for writing, as [sync.RWMutex.Lock] does.
+func (m *Monitor) Lock() {
+	m.mu.Lock()
+	m.writing = true
+}
+
+// TryLock tries to lock m for writing and reports whether it did, as
+// [sync.RWMutex.TryLock] does.
+func (m *Monitor) TryLock() bool {
+	if !m.mu.TryLock() {
+		return false
+	}
+	m.writing = true
+	return true
+}
+
+// Unlock unlocks m for writing, as [sync.RWMutex.Unlock] does, and wakes waiters whose
+// conditions are true.
+//
+// If Unlock hands the lock to a waiter, it sleeps until that waiter has started to run, though
+// not until it unlocks. The caller must then be scheduled again, which can take a turn of the
+// run queue or more: milliseconds on busy processors, and about 0.6 s was measured beside
+// goroutines that never block. So do not hold another lock across the Unlock of a contended Monitor.
+// The mutex profile charges both holds to the waiter.
+func (m *Monitor) Unlock() {
+	if m.nobodyToWake() || !m.writing { // misuse gets mu's fatal error, and calls no condition
+		m.unlock()
+	} else {
+		m.release(nil)
+	}
+}
+
+// RLock locks m for reading, as [sync.RWMutex.RLock] does. Do not change the state under
+// RLock, even with atomics: no waiter would be woken.
+//
+// As with any RWMutex, the readers that queued behind one writer go before the next writer.
+// So on busy processors readers can stall a line of writers, and waits under Lock that time out
+// together each wait for one read. Where writes are frequent, use Lock for a brief read.
+func (m *Monitor) RLock() { m.mu.RLock() }
+
+// TryRLock tries to lock m for reading and reports whether it did, as
+// [sync.RWMutex.TryRLock] does.
+func (m *Monitor) TryRLock() bool { return m.mu.TryRLock() }
+
+// RUnlock undoes one call of [Monitor.RLock]. It calls no condition and wakes no waiter.
+func (m *Monitor) RUnlock() { m.mu.RUnlock() }
+
+// RLocker returns a [sync.Locker] whose Lock and Unlock are m's RLock and RUnlock.
+func (m *Monitor) RLocker() sync.Locker { return m.mu.RLocker() }
+
+// unlock unlocks the write lock without looking at the waiters.
+func (m *Monitor) unlock() {
+	m.writing = false
+	m.mu.Unlock()
 }

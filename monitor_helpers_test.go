@@ -107,7 +107,8 @@ func (s *sleeper) succeeded() bool { return s.returned && s.err == nil }
 // lockedAs names the mode in which m is locked, or is empty.
 func lockedAs(m *Monitor) string {
 	switch {
-	case m.isFree():
+	case m.mu.TryLock():
+		m.mu.Unlock()
 		return ""
 	case m.writing:
 		return writeMode.name

@@ -131,5 +131,5 @@ func TestReleaserIsDoneWithTheMonitorBeforeItWakesAnyone(t *testing.T) {
 func TestMonitorIsSmall(t *testing.T) {
 	t.Logf("a Monitor is %d bytes, a Guard %d, and a waiter %d without its channel",
 		unsafe.Sizeof(Monitor{}), unsafe.Sizeof(Guard{}), unsafe.Sizeof(monitorWaiter{}))
-	assert.LessOrEqual(t, int(unsafe.Sizeof(Monitor{})), 64+int(unsafe.Sizeof(gateMutex{})))
+	assert.LessOrEqual(t, int(unsafe.Sizeof(Monitor{})), 64)
 }

@@ -2,15 +2,14 @@ package ctxcond
 
 import (
 	"context"
+	"fmt"
 	"os"
 	"os/exec"
 	"runtime"
 	"strings"
-	"sync"
 	"testing"
 	"testing/synctest"
 
-	"github.com/ctxcond/ctxcond/internal/race"
 	"github.com/stretchr/testify/assert"
 )
 
@@ -66,44 +65,35 @@ func outputOfFailing(t *testing.T, program func()) string {
 }
 
 func TestUnlockingWhatIsNotLockedIsFatal(t *testing.T) {
-	for name, misuse := range map[string]func(*testing.T, *Monitor){
-		"Unlock":                func(_ *testing.T, m *Monitor) { m.Unlock() },
-		"Unlock after RLock":    func(_ *testing.T, m *Monitor) { m.RLock(); m.Unlock() },
-		"RUnlock":               func(_ *testing.T, m *Monitor) { m.RUnlock() },
-		"RUnlock after TryLock": func(_ *testing.T, m *Monitor) { m.TryLock(); m.RUnlock() },
-		"Unlock though a waiter is owed the lock": func(t *testing.T, m *Monitor) {
-			ready := false
-			overtaken(t.Context(), m, &ready, func() bool { return ready })
-			ready = true
-			m.Unlock()
-		},
+	for name, misuse := range map[string]func(*Monitor){
+		"Unlock":                (*Monitor).Unlock,
+		"Unlock after RLock":    func(m *Monitor) { m.RLock(); m.Unlock() },
+		"RUnlock":               (*Monitor).RUnlock,
+		"RUnlock after TryLock": func(m *Monitor) { m.TryLock(); m.RUnlock() },
 	} {
 		t.Run(name, func(t *testing.T) {
-			out := outputOfFailing(t, func() { synctest.Test(t, func(t *testing.T) { misuse(t, new(Monitor)) }) })
+			out := outputOfFailing(t, func() { misuse(new(Monitor)) })
 			assert.Contains(t, out, "fatal error: sync: "+strings.Fields(name)[0]+" of unlocked RWMutex")
 		})
 	}
 }
 
-// The readers' turns at the gate must not order one write before the other.
-func TestRaceDetectorReportsAWriteUnderRLock(t *testing.T) {
-	if !race.Enabled {
-		t.Skip("needs the race detector")
-	}
-	assert.Contains(t, outputOfFailing(t, func() {
-		var m Monitor
-		var readers sync.WaitGroup
-		state := 0
-		m.Lock()
-		for range 2 {
-			readers.Go(func() {
-				m.RLock()
-				defer m.RUnlock()
-				state++
+// Without the lock, a condition would race with whoever changes the state.
+func TestUnlockWithoutTheWriteLockIsFatalBeforeItCallsACondition(t *testing.T) {
+	for held, lock := range map[string]func(*Monitor){"no lock": func(*Monitor) {}, "RLock": (*Monitor).RLock} {
+		for _, in := range allModes {
+			t.Run(held+", "+in.String(), func(t *testing.T) {
+				out := outputOfFailing(t, func() {
+					synctest.Test(t, func(t *testing.T) {
+						var m Monitor
+						in.sleep(t.Context(), &m, func() bool { fmt.Println("the condition is called"); return false })
+						lock(&m)
+						fmt.Println("before the Unlock")
+						m.Unlock()
+					})
+				})
+				assert.Contains(t, out, "before the Unlock\nfatal error: sync: Unlock of unlocked RWMutex")
 			})
 		}
-		awaitBlockedReaders(t, 2)
-		m.Unlock()
-		readers.Wait()
-	}), "DATA RACE")
+	}
 }

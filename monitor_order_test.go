@@ -143,10 +143,7 @@ func TestReleaseDoesNotGiveWayToUnrelatedGoroutines(t *testing.T) {
 			m.RLock()
 			defer m.RUnlock()
 			go writeMode.hold(m, func() {})
-			for m.TryRLock() {
-				m.RUnlock()
-				runtime.Gosched()
-			}
+			awaitBlockedWriter(t, m)
 			return noneGetsAheadOf(func() { _ = m.WaitFor(cancelled, isFalse) })
 		})
 	})

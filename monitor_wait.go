@@ -2,6 +2,7 @@ package ctxcond
 
 import (
 	"context"
+	"runtime"
 	"sync"
 )
 
@@ -41,11 +42,27 @@ func (m *Monitor) heldSide(method string) sync.Locker {
 	if m.writing {
 		return m
 	}
-	if m.isFree() {
+	if m.mu.TryLock() {
+		m.mu.Unlock()
 		panic("ctxcond: " + method + " on a Monitor that is not locked")
 	}
-	return m.RLocker()
+	return (*readSide)(m)
 }
+
+// A readSide is a Monitor's read lock, as a waiter retakes it after sleeping.
+type readSide Monitor
+
+// Lock lets a writer finish before it queues. An RWMutex gives the lock to all its queued
+// readers at once, so a woken crowd that queued would keep the next writer out until the
+// last of them had been scheduled.
+func (r *readSide) Lock() {
+	if !r.mu.TryRLock() {
+		runtime.Gosched()
+		r.mu.RLock()
+	}
+}
+
+func (r *readSide) Unlock() { r.mu.RUnlock() }
 
 // wait is the body of WaitFor, for which g is nil, and of Guard.Wait.
 func (m *Monitor) wait(ctx context.Context, ready func() bool, g *Guard, held sync.Locker) error {
@@ -97,6 +114,9 @@ func (m *Monitor) wait(ctx context.Context, ready func() bool, g *Guard, held sy
 // letOthersIn stands in for a wait that has expired before it starts. A loop that ignores
 // the failure would otherwise never let anyone else have the lock.
 func letOthersIn(held sync.Locker) {
+	if r, reading := held.(*readSide); reading {
+		held = r.mu.RLocker() // this reader is not one of a woken crowd, so it must not yield
+	}
 	defer held.Lock() // even if another waiter's condition calls runtime.Goexit
 	held.Unlock()
 }

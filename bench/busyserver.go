@@ -20,7 +20,7 @@ func reportBusyServer(shrink, rounds int) (err error) {
 	microsecond, length := spinsIn(time.Microsecond), 2*time.Second/time.Duration(shrink)
 	for _, load := range []struct{ slots, write, read int }{{poolSlots, 2, 1}, {poolSlots, 10, 2}, {overloadCallers, 2, 1}} {
 		var trials []trial
-		for _, l := range []lender{channelLender, guardLender, broadcastLender} {
+		for _, l := range []lender{channelLender, {"Guard, reads under Lock", guardLender.newSlots}, {"Guard, reads under RLock", rlockGuardSlots}} {
 			trials = append(trials, trial{l.name, func() *overload {
 				pool := l.newSlots(load.slots, func() { spin(load.write * microsecond) })
 				o, failure := runBusyServer(pool, load.read*microsecond, 2000*microsecond, length)

@@ -65,7 +65,15 @@ func guardSlots(mu *ctxcond.Monitor, free int, change func()) slots {
 		defer mu.Unlock()
 		free++
 		change()
-	}, mu.RLocker()}
+	}, mu}
+}
+
+// rlockGuardSlots is a Guard's pool whose state is read under RLock.
+func rlockGuardSlots(size int, change func()) slots {
+	mu := new(ctxcond.Monitor)
+	pool := guardSlots(mu, size, change)
+	pool.readLock = mu.RLocker()
+	return pool
 }
 
 // condSlots makes pools whose callers wait in WaitClaim, or else in WaitFor.

@@ -120,10 +120,9 @@ func TestMutexProfileChargesAHandedLockToTheWaiter(t *testing.T) {
 		mu.RLock()
 		defer mu.RUnlock()
 	})
-	blockedReader := regexp.MustCompile(`\[sync\.Mutex\.Lock.*\n(.+\n)*.*ctxcond\.\(\*Monitor\)\.RLock`)
 	require.Eventually(t, func() bool {
 		dump := make([]byte, 1<<20)
-		return blockedReader.Match(dump[:runtime.Stack(dump, true)])
+		return strings.Contains(string(dump[:runtime.Stack(dump, true)]), "[sync.RWMutex.RLock")
 	}, watchdog.Limit, time.Millisecond)
 	unlockAsTheEarlierHolder(&mu)
 	all.Wait()
@@ -131,7 +130,7 @@ func TestMutexProfileChargesAHandedLockToTheWaiter(t *testing.T) {
 	var profile strings.Builder
 	require.NoError(t, pprof.Lookup("mutex").WriteTo(&profile, 1))
 	blames := func(function string) bool {
-		return regexp.MustCompile(`sync\.\(\*Mutex\)\.Unlock.*\n(#.*\n)*#.*` + function).MatchString(profile.String())
+		return regexp.MustCompile(`sync\.\(\*RWMutex\)\.Unlock.*\n(#.*\n)*#.*` + function).MatchString(profile.String())
 	}
 	assert.True(t, blames("unlockAsTheWaiter"))
 	assert.False(t, blames("unlockAsTheEarlierHolder"))

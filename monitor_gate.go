@@ -1,7 +1,0 @@
-//go:build !race
-
-package ctxcond
-
-import "sync"
-
-type gateMutex = sync.Mutex
