@@ -53,17 +53,6 @@ func TestHalfClosedClientGetsAllThatWasReadyAndThenTheEnd(t *testing.T) {
 	}
 }
 
-func TestHalfClosedClientIsNotOwedLaterEvents(t *testing.T) {
-	f := largeFeed()
-	_, response := resumeHalfClosed(t, f, "HTTP/1.1")
-	_, err := io.CopyN(io.Discard, response.Body, 1<<20)
-	require.NoError(t, err)
-	f.publish("later")
-	rest, err := io.ReadAll(response.Body)
-	require.NoError(t, err)
-	assert.True(t, strings.HasSuffix(string(rest), "xx\n\n"))
-}
-
 func TestShutdownDoesNotWaitForAHalfClosedClientThatDoesNotRead(t *testing.T) {
 	server, response := resumeHalfClosed(t, largeFeed(), "HTTP/1.1")
 	limited, cancel := context.WithTimeout(t.Context(), writeLimit/2)

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"log"
+	"math"
 	"net/http"
 	"slices"
 	"strconv"
@@ -78,19 +79,25 @@ func resume(f *feed, lastEventID string, announce bool) (seen uint64, notice str
 	return seen, ""
 }
 
-// follow sends the events after seen, until ctx is done or a write fails. It flushes only when
-// the client has caught up, and at the end: with a flush for each event, a client that is behind
-// a busy feed stays behind.
+// follow sends the events after seen, until a write fails or ctx is done. In the second case it
+// still sends what has been published by then: the feed is lost when the server shuts down, and a
+// client that has only half-closed is still reading. If the client has really gone, a write fails.
+//
+// It flushes only when the client has caught up, and at the end: with a flush for each event, a
+// client that is behind a busy feed stays behind.
 func follow(ctx context.Context, w http.ResponseWriter, f *feed, seen uint64, heartbeat time.Duration) (err error) {
 	flush := http.NewResponseController(w).Flush
 	defer flush()
-	// net/http cancels, with no cause, for a client that has only half-closed. It is still
-	// owed what was ready. If it has really gone, a write will fail.
-	ready := f.latestID()
-	owed := func() bool { return seen < ready && context.Cause(ctx) == context.Canceled }
 	beat := time.NewTicker(heartbeat)
 	defer beat.Stop()
-	for err == nil && (ctx.Err() == nil || owed()) {
+	last := uint64(math.MaxUint64) // the id at which the stream ends
+	for err == nil {
+		if ctx.Err() != nil {
+			last = min(last, f.latestID()) // later events do not move it
+		}
+		if seen >= last {
+			break
+		}
 		e, ticket := f.after(seen)
 		if ticket == nil {
 			seen, err = e.id, sendEvent(w, e, seen)

@@ -7,8 +7,8 @@ import (
 	"time"
 )
 
-// shutdownGrace is how long a stream that is stuck in a write, or is catching up a
-// half-closed client, may delay Shutdown. To cut it off loses nothing: it can resume.
+// shutdownGrace is how long the streams have to send their last events once Shutdown is called.
+// A client that has not taken its events by then is cut off, and loses them.
 const shutdownGrace = 200 * time.Millisecond
 
 // newServer returns a server for endless responses, over HTTP/1 and HTTP/2.

@@ -98,16 +98,55 @@ func TestDisconnectedClientLeavesNoHandlerWhateverItsBody(t *testing.T) {
 	})
 }
 
-func TestShutdownEndsStreamsCleanly(t *testing.T) {
-	eachSite(t, time.Hour, func(t *testing.T, s *site) {
-		response, shutDown := s.open(t.Context(), http.MethodGet, "", ""), make(chan error)
-		go func() { shutDown <- s.server.Shutdown(t.Context()) }()
-		start := time.Now()
-		_, err := io.ReadAll(response.Body)
-		assert.NoError(t, err)
-		assert.Zero(t, time.Since(start))
-		assert.NoError(t, <-shutDown)
-	})
+// An idle handler sees the event and the shutdown together. One that is still writing an
+// earlier event, which nobody reads until Shutdown has begun, sees the shutdown first.
+func TestShutdownSendsWhatWasPublishedAndThenEndsStreamsCleanly(t *testing.T) {
+	for _, earlier := range []int{0, 1 << 20} {
+		eachSite(t, time.Hour, func(t *testing.T, s *site) {
+			responses, shutDown := make([]*http.Response, 20), make(chan error, 1)
+			for i := range responses {
+				responses[i] = s.open(t.Context(), http.MethodGet, "", "")
+			}
+			if earlier > 0 {
+				s.feed.publish(strings.Repeat("x", earlier))
+			}
+			synctest.Wait()
+			start := time.Now()
+			s.feed.publish("last")
+			go func() { shutDown <- s.server.Shutdown(t.Context()) }()
+			synctest.Wait()
+			for _, response := range responses {
+				stream, err := io.ReadAll(response.Body)
+				require.NoError(t, err)
+				assert.True(t, strings.HasSuffix(string(stream), "data: last\n\n"))
+			}
+			assert.Zero(t, time.Since(start))
+			assert.NoError(t, <-shutDown)
+		})
+	}
+}
+
+// A publishingWriter keeps its client one event behind, up to a limit.
+type publishingWriter struct {
+	*httptest.ResponseRecorder
+	feed *feed
+}
+
+func (w publishingWriter) Write(block []byte) (int, error) {
+	if w.feed.latestID() < w.feed.epoch+100 {
+		w.feed.publish("more")
+	}
+	return w.ResponseRecorder.Write(block)
+}
+
+func TestFeedThatKeepsPublishingDoesNotKeepAnEndedRequestOpen(t *testing.T) {
+	for _, cause := range []error{context.Canceled, context.DeadlineExceeded, http.ErrServerClosed} {
+		ctx, end := context.WithCancelCause(t.Context())
+		end(cause)
+		w := publishingWriter{httptest.NewRecorder(), newFeed()}
+		handler(w.feed, time.Hour)(w, httptest.NewRequestWithContext(ctx, http.MethodGet, "/", nil))
+		assert.Equal(t, 1, strings.Count(w.Body.String(), "data: more"), cause)
+	}
 }
 
 // A compressor holds a small event back until it has enough to fill a block. A proxy
