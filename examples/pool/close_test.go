@@ -24,11 +24,11 @@ func TestCloseReleasesAllWaitersAndClosesEveryConnection(t *testing.T) {
 	awaitWaiters(t, p, 10)
 	p.close()
 	requests.Wait()
-	p.release(conns[0])
+	p.release(conns[0], false)
 	assert.ErrorIs(t, ping(conns[0]), net.ErrClosed)
 
 	p, conns = startPool(t, 1)
-	p.release(conns[0])
+	p.release(conns[0], false)
 	p.close()
 	assert.ErrorIs(t, ping(conns[0]), net.ErrClosed)
 }
@@ -56,7 +56,7 @@ func TestCloseThatBlocksHoldsUpNoOtherCallerAndNoOtherClose(t *testing.T) {
 			conn := p.free[0]
 			p.free = nil
 			p.close()
-			p.release(conn)
+			p.release(conn, false)
 		}, 1},
 		"a failed call": {func(p *pool) {
 			p.free = p.free[:1]

@@ -52,7 +52,8 @@ func (p *pool) use(ctx context.Context, wait time.Duration, call func(net.Conn) 
 		return err
 	}
 	var fit net.Conn // stays nil unless call succeeds
-	defer func() { p.release(fit) }()
+	dialled := false
+	defer func() { p.release(fit, dialled) }()
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), backendLimit)
 	defer cancel()
 
@@ -60,6 +61,7 @@ func (p *pool) use(ctx context.Context, wait time.Duration, call func(net.Conn) 
 		fit, err = try(ctx, conn, call)
 	}
 	if fit == nil && ctx.Err() == nil { // in the same slot, so as not to queue again
+		dialled = true
 		if conn, err = p.dial(ctx); err == nil {
 			fit, err = try(ctx, conn, call)
 		}
@@ -126,19 +128,22 @@ func (p *pool) acquire(ctx context.Context, wait time.Duration) (conn net.Conn, 
 }
 
 // release gives back a slot, with a connection that is fit for reuse or with nil.
-func (p *pool) release(conn net.Conn) {
-	if !p.keep(conn) && conn != nil {
+// dialled says whether its borrower tried a new connection in it.
+func (p *pool) release(conn net.Conn, dialled bool) {
+	if !p.keep(conn, dialled) && conn != nil {
 		conn.Close()
 	}
 }
 
-func (p *pool) keep(conn net.Conn) (kept bool) {
+func (p *pool) keep(conn net.Conn, dialled bool) (kept bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if !p.closed {
+		// The next caller tries what has not just failed. If a used connection hung, the idle
+		// ones may be dead too, so it dials. If a new one failed, the idle ones may still work.
 		at := len(p.free)
-		if conn == nil {
-			at = 0 // an idle connection works even if the backend takes no new ones
+		if conn == nil && dialled {
+			at = 0
 		}
 		p.free = slices.Insert(p.free, at, conn)
 		p.freed.SignalReady()

@@ -55,7 +55,7 @@ func ask(ctx context.Context, p *pool, wait time.Duration, body io.Reader) *http
 func TestIdlePoolAnswers200WithAWaitLimitOfZero(t *testing.T) {
 	p, conns := startPool(t, 1)
 	conns[0].Close()
-	p.release(nil)
+	p.release(nil, false)
 	server := startServer(t, p, 0)
 	for range 2 { // on a new connection, then on a used one
 		assert.Contains(t, answerFrom(t, server), "200 OK")
@@ -72,7 +72,7 @@ func TestDialHasTimeOfItsOwnAfterALongWait(t *testing.T) {
 			}
 			return dial(ctx)
 		}
-		time.AfterFunc(time.Second-1, func() { p.release(nil) })
+		time.AfterFunc(time.Second-1, func() { p.release(nil, false) })
 		assert.Equal(t, http.StatusOK, ask(t.Context(), p, time.Second, nil).StatusCode)
 	})
 }
@@ -89,7 +89,7 @@ func TestConnectionsThatTheBackendClosedAreReplacedUnnoticed(t *testing.T) {
 		far, err := backend.Accept()
 		require.NoError(t, err)
 		require.NoError(t, far.Close())
-		p.release(near)
+		p.release(near, false)
 	}
 	server := startServer(t, p, never)
 	var requests sync.WaitGroup
@@ -103,7 +103,7 @@ func TestConnectionsThatTheBackendClosedAreReplacedUnnoticed(t *testing.T) {
 func TestIdleConnectionsAreUsedBeforeDialling(t *testing.T) {
 	p, conns := startPool(t, 4)
 	for _, conn := range conns {
-		p.release(conn)
+		p.release(conn, false)
 	}
 	p.dial = func(context.Context) (net.Conn, error) { return nil, syscall.ECONNREFUSED }
 	conns[3].Close()
@@ -112,6 +112,20 @@ func TestIdleConnectionsAreUsedBeforeDialling(t *testing.T) {
 		statuses[ask(t.Context(), p, never, nil).StatusCode]++
 	}
 	assert.Equal(t, map[int]int{http.StatusOK: 19, http.StatusBadGateway: 1}, statuses)
+}
+
+func TestIdleConnectionsThatStopAnsweringAreNotEachTried(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p, dead := inMemoryPool(t, 8, healthy), inMemoryPool(t, 0, silent)
+		for i := range p.free {
+			p.free[i], _ = dead.dial(t.Context())
+		}
+		statuses := map[int]int{}
+		for range 20 {
+			statuses[ask(t.Context(), p, never, nil).StatusCode]++
+		}
+		assert.Equal(t, map[int]int{http.StatusOK: 19, http.StatusServiceUnavailable: 1}, statuses)
+	})
 }
 
 func TestBackendThatFailsOnANewConnectionGets502AfterOneTry(t *testing.T) {
@@ -129,7 +143,7 @@ func TestBackendThatFailsOnANewConnectionGets502AfterOneTry(t *testing.T) {
 
 func TestHalfClosedClientGets200FromAnIdlePool(t *testing.T) {
 	p, _ := startPool(t, 1)
-	p.release(nil)
+	p.release(nil, false)
 	server := httptest.NewServer(testnet.AfterCancel(handler(p, never)))
 	defer server.Close()
 	for _, request := range []string{
@@ -209,7 +223,7 @@ func TestIdlePoolAnswers200WithTheLargestAndSmallestWaitLimits(t *testing.T) {
 	for _, wait := range []time.Duration{math.MaxInt64, math.MaxInt64 - backendLimit, -time.Hour, math.MinInt64} {
 		testnet.EachProtocol(t, func(t *testing.T, transport *http.Transport) {
 			p, conns := startPool(t, 1)
-			p.release(conns[0])
+			p.release(conns[0], false)
 			server := httptest.NewUnstartedServer(handler(p, wait))
 			server.Config.Protocols = transport.Protocols
 			server.Start()
