@@ -166,6 +166,14 @@ func TestReadThatTimesOutAsASignalChoosesItWakesTheNext(t *testing.T) {
 	})
 }
 
+func TestReadOfNoBytesReturnsAtOnce(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		n, err := newPipe(NewDeadline(t.Context())).Read(nil)
+		assert.Zero(t, n)
+		assert.NoError(t, err)
+	})
+}
+
 func TestCancelledParentIsForGood(t *testing.T) {
 	for name, start := range blockingCalls {
 		synctest.Test(t, func(t *testing.T) {

@@ -18,6 +18,9 @@ type pipe struct {
 }
 
 func (p *pipe) Read(b []byte) (int, error) {
+	if len(b) == 0 {
+		return 0, nil
+	}
 	ctx := p.deadline.Context()
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -29,6 +32,7 @@ func (p *pipe) Read(b []byte) (int, error) {
 	return p.data.Read(b) // io.EOF if there is none
 }
 
+// Close is the writer's: readers get the data that is left, and then io.EOF.
 func (p *pipe) Close() error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
