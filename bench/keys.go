@@ -10,7 +10,7 @@ import (
 	"github.com/ctxcond/ctxcond/internal/recipes"
 )
 
-// keyedWorkloads have waiters that each want their own key, stream or version. The baseline
+// keyedWorkloads have waiters that each want their own key or version. The baseline
 // has a channel for each.
 func keyedWorkloads(shrink, microsecond int) (all []workload) {
 	for _, waiters := range []int{20, 200, 2000} {
@@ -24,12 +24,6 @@ func keyedWorkloads(shrink, microsecond int) (all []workload) {
 		versioning := func(name string, start func() versioned) entry {
 			return timed(name, func() keyed { return onVersions(start(), waiters) })
 		}
-		flowing := func(name string, scarce scarcity) workload {
-			return workload{fmt.Sprintf("%s, %d waiters", name, waiters), "wait", false, []entry{
-				timed("channel for each", func() keyed { return onChannelFlow(waiters, scarce) }),
-				timed("Conn", func() keyed { return onConn(waiters, scarce) }),
-			}}
-		}
 		all = append(all,
 			workload{fmt.Sprintf("Keys, %d waiters", waiters), "wait", false, []entry{
 				boarding("channel for each", func() board { return &channelBoard{texts: map[string]string{}} }),
@@ -42,8 +36,6 @@ func keyedWorkloads(shrink, microsecond int) (all []workload) {
 				timed("Cond for each", func() keyed { return onShelves(waiters, waiters).shuffled(waiters, rounds) }),
 				timed("one Cond", func() keyed { return onShelves(waiters, 1).shuffled(waiters, rounds) }),
 			}},
-			flowing("Streams' windows", scarceStreams),
-			flowing("Connection's window", scarceConn),
 			workload{fmt.Sprintf("Versions, %d waiters", waiters), "wait", false, []entry{
 				versioning("channel for each", func() versioned { return new(channelVersion) }),
 				versioning("Replica", func() versioned { return newReplicaVersion() }),

@@ -2,6 +2,7 @@ package recipes
 
 import (
 	"context"
+	"errors"
 	"io"
 	"os"
 	"sync/atomic"
@@ -63,10 +64,6 @@ var blockingCalls = map[string]func(*Deadline) blockingCall{
 			defer mu.Unlock()
 			input++
 		}}
-	},
-	"Take": func(d *Deadline) blockingCall {
-		s := NewConn(plenty).NewStream(0)
-		return blockingCall{func() error { return takeOneFrom(s)(d.Context()) }, func() { s.Grow(1) }}
 	},
 }
 
@@ -175,6 +172,7 @@ func TestReadOfNoBytesReturnsAtOnce(t *testing.T) {
 }
 
 func TestCancelledParentIsForGood(t *testing.T) {
+	errHungUp := errors.New("hung up")
 	for name, start := range blockingCalls {
 		synctest.Test(t, func(t *testing.T) {
 			parent, cancel := context.WithCancelCause(t.Context())
@@ -231,14 +229,12 @@ func TestClosedPipeGivesItsDataAndThenEOFAndLeavesNoTimerAndNoChildContext(t *te
 	}
 }
 
-func TestCallThatIsBlockedAtCloseGetsClosesErrorAndNoTimeout(t *testing.T) {
+func TestReadsThatAreBlockedAtCloseAndLaterOnesGetEOFAndNoTimeout(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		p, s := newPipe(NewDeadline(t.Context())), NewConn(0).NewStream(0)
-		read, take := inBackground(p.readByte), s.block(p.deadline.Context())
-		s.CloseWithError(errReset)
+		p := newPipe(NewDeadline(t.Context()))
+		first, second := inBackground(p.readByte), inBackground(p.readByte)
 		assert.NoError(t, p.Close())
-		assert.Equal(t, []error{io.EOF, errReset}, []error{<-read, <-take})
-		assert.Equal(t, errReset, takeOneFrom(s)(p.deadline.Context()))
+		assert.Equal(t, []error{io.EOF, io.EOF, io.EOF}, []error{<-first, <-second, p.readByte()})
 	})
 }
 
@@ -282,28 +278,24 @@ func TestDeadlineOfABlockedCallCanBeSetMovedEitherWayOrCleared(t *testing.T) {
 					d.Set(time.Time{})
 				}
 			})
-			err := takeOneFrom(NewConn(0).NewStream(1))(d.Context())
+			err := newPipe(d).readByte()
 			assert.Equal(t, test.want, time.Since(start), name)
 			assert.Equal(t, map[bool]error{true: context.DeadlineExceeded, false: os.ErrDeadlineExceeded}[test.want == parentsLimit], err, name)
 		})
 	}
 }
 
-func TestWriterWhoseDeadlineMovesGetsItsShare(t *testing.T) {
+// Each read waits for four times as long as the deadline is ever away.
+func TestReadersWhoseDeadlineMovesKeepTheirPlacesAndGetTheirShare(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		const streams, extendEvery = 200, 50 * time.Millisecond
-		c := NewConn(0)
-		all := c.newStreams(streams, plenty)
-		d := NewDeadline(t.Context())
-		defer every(extendEvery, func() { d.Set(time.Now().Add(extendEvery + time.Millisecond)) })()
-		defer every(time.Millisecond, func() { c.Grow(1) })()
-		served := comeStraightBack(streams, time.Minute, func(ctx context.Context, caller int) error {
-			if caller == 0 {
-				ctx = d.Context()
-			}
-			return takeOneFrom(all[caller])(ctx)
-		})
+		const readers, extendEvery = 200, 50 * time.Millisecond
+		p := newPipe(NewDeadline(t.Context()))
+		defer every(extendEvery, func() { p.deadline.Set(time.Now().Add(extendEvery + time.Millisecond)) })()
+		defer every(time.Millisecond, p.writeByte)()
+		served := comeStraightBack(readers, time.Minute, func(context.Context, int) error { return p.readByte() })
 		served.assertNobodyStarved(t)
-		assert.InDelta(t, 1000/streams, served.turns[0], 1)
+		for _, turns := range served.turns {
+			require.InDelta(t, 1000/readers, turns, 1)
+		}
 	})
 }

@@ -30,13 +30,6 @@ func (h handout) offer(units int) {
 	h.add(units)
 }
 
-func takeOneFrom(s *Stream) func(context.Context) error {
-	return func(ctx context.Context) error {
-		_, err := s.Take(ctx, 1)
-		return err
-	}
-}
-
 var handouts = map[string]func() handout{
 	"Limiter": func() handout {
 		l := NewLimiter(1)
@@ -54,14 +47,6 @@ var handouts = map[string]func() handout{
 			_, err := q.Take(ctx)
 			return err
 		}}
-	},
-	"a Stream's window": func() handout {
-		s := NewConn(plenty).NewStream(0)
-		return handout{&s.conn.mu, func(n int) { s.window += n; s.joinLine(); s.conn.serve() }, takeOneFrom(s)}
-	},
-	"a Conn's window": func() handout {
-		c := NewConn(0)
-		return handout{&c.mu, func(n int) { c.window += n; c.serve() }, func(ctx context.Context) error { return takeOneFrom(c.NewStream(1))(ctx) }}
 	},
 	"stock": func() handout {
 		s := newStock()
