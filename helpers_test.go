@@ -5,11 +5,12 @@ import (
 	"runtime"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"testing"
 	"testing/synctest"
 	"time"
 
-	"github.com/ctxcond/ctxcond/internal/watchdog"
+	"github.com/ctxcond/ctxcond/internal/hang"
 	"github.com/stretchr/testify/require"
 )
 
@@ -246,11 +247,18 @@ func received(ch <-chan struct{}) bool {
 // spinUntil yields until cond holds. The time limit only turns a hang into a failure.
 func spinUntil(t testing.TB, what string, cond func() bool) {
 	t.Helper()
-	for start := time.Now(); !cond(); runtime.Gosched() {
-		if time.Since(start) > watchdog.Limit {
+	for start := realTime(); !cond(); runtime.Gosched() {
+		if realTime().Sub(start) > hang.Limit {
 			require.FailNow(t, "never happened: "+what)
 		}
 	}
+}
+
+// realTime moves even in a bubble, whose clock stands still while a goroutine spins.
+func realTime() time.Time {
+	var now syscall.Timeval
+	_ = syscall.Gettimeofday(&now) // it fails only for a bad address
+	return time.Unix(0, now.Nano())
 }
 
 func awaitWaiters(t testing.TB, c *Cond, n int) {

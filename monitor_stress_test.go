@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ctxcond/ctxcond/internal/watchdog"
+	"github.com/ctxcond/ctxcond/internal/hang"
 	"github.com/stretchr/testify/assert"
 )
 
@@ -90,7 +90,7 @@ func TestStressMonitorServesEveryBatch(t *testing.T) {
 
 	random, served := rand.New(rand.NewPCG(1, 2)), true
 	for start := time.Now(); served && time.Since(start) < stressShare(); {
-		limited, cancel := context.WithTimeout(t.Context(), watchdog.Limit)
+		limited, cancel := context.WithTimeout(t.Context(), hang.Limit)
 		writeMode.hold(&m, func() {
 			hastyLeft.Store(hastyWaits)
 			batch, stock, seenBy = batch+1, 1+random.IntN(6), 0
@@ -125,7 +125,7 @@ func TestStressHandingOverTheLockAgainstGivingUp(t *testing.T) {
 		workers.Go(func() {
 			random := rand.New(rand.NewPCG(4, worker))
 			for over.Err() == nil {
-				limit := watchdog.Limit
+				limit := hang.Limit
 				if worker%2 == 0 {
 					limit = time.Duration(random.IntN(50_000))
 				}
@@ -141,7 +141,7 @@ func TestStressHandingOverTheLockAgainstGivingUp(t *testing.T) {
 					defer inside.Add(-1)
 					if err != nil {
 						gaveUp++
-						assert.NotEqual(t, watchdog.Limit, limit, "a waiter was stranded")
+						assert.NotEqual(t, hang.Limit, limit, "a waiter was stranded")
 						return
 					}
 					inUse, turns = inUse+1, turns+1

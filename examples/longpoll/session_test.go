@@ -9,8 +9,8 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/ctxcond/ctxcond/internal/hang"
 	"github.com/ctxcond/ctxcond/internal/testnet"
-	"github.com/ctxcond/ctxcond/internal/watchdog"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
@@ -25,7 +25,7 @@ type session struct {
 }
 
 func newSession(t *testing.T, address string) session {
-	ctx, cancel := context.WithTimeout(t.Context(), 2*watchdog.Limit)
+	ctx, cancel := context.WithTimeout(t.Context(), hang.Limit)
 	t.Cleanup(cancel)
 	return session{client: newClient(address), t: t, ctx: ctx}
 }

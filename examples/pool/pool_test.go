@@ -14,7 +14,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/ctxcond/ctxcond/internal/watchdog"
+	"github.com/ctxcond/ctxcond/internal/hang"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sync/errgroup"
@@ -56,7 +56,7 @@ func answerFrom(t *testing.T, server *httptest.Server) string {
 
 func awaitWaiters(t *testing.T, p *pool, n int) {
 	t.Helper()
-	require.Eventually(t, func() bool { return p.freed.Waiters() == n }, watchdog.Limit, time.Millisecond)
+	require.Eventually(t, func() bool { return p.freed.Waiters() == n }, hang.Limit, time.Millisecond)
 }
 
 func TestExhaustionAnswers503UntilAConnectionComesBack(t *testing.T) {

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/ctxcond/ctxcond"
-	"github.com/ctxcond/ctxcond/internal/watchdog"
+	"github.com/ctxcond/ctxcond/internal/hang"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
@@ -84,7 +84,7 @@ func TestWriterThatTimedOutBehindASlowReaderHoldsUpNewReaders(t *testing.T) {
 	mu.RLock()
 	assert.True(t, readerGetsIn())
 	cancel()
-	require.Eventually(t, func() bool { return !readerGetsIn() }, watchdog.Limit, time.Millisecond)
+	require.Eventually(t, func() bool { return !readerGetsIn() }, hang.Limit, time.Millisecond)
 	assert.Empty(t, result)
 	mu.RUnlock()
 	assert.Equal(t, context.Canceled, <-result)
@@ -123,7 +123,7 @@ func TestMutexProfileChargesAHandedLockToTheWaiter(t *testing.T) {
 	require.Eventually(t, func() bool {
 		dump := make([]byte, 1<<20)
 		return strings.Contains(string(dump[:runtime.Stack(dump, true)]), "[sync.RWMutex.RLock")
-	}, watchdog.Limit, time.Millisecond)
+	}, hang.Limit, time.Millisecond)
 	unlockAsTheEarlierHolder(&mu)
 	all.Wait()
 

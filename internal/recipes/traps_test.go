@@ -9,7 +9,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/ctxcond/ctxcond/internal/watchdog"
+	"github.com/ctxcond/ctxcond/internal/hang"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
@@ -62,10 +62,10 @@ func TestClaimsOnTwoCondsThatNotifyEachOtherDeadlock(t *testing.T) {
 				return true
 			})
 		}()
-		require.Eventually(t, func() bool { return s.c.Waiters() == 1 }, watchdog.Limit, time.Millisecond)
+		require.Eventually(t, func() bool { return s.c.Waiters() == 1 }, hang.Limit, time.Millisecond)
 		go s.put()
 	}
-	require.Eventually(t, func() bool { return stuck() == before+2 }, watchdog.Limit, time.Millisecond)
+	require.Eventually(t, func() bool { return stuck() == before+2 }, hang.Limit, time.Millisecond)
 }
 
 func TestWaitersDoesNotCapALineThatIsBroadcastTo(t *testing.T) {
