@@ -27,7 +27,7 @@ func (w *world) signal(n int) int {
 func (w *world) broadcast() int {
 	n := len(w.line)
 	for range n {
-		w.leave(w.line[0], selected)
+		w.leave(w.line[0], byBroadcastReady)
 	}
 	return n
 }
@@ -107,7 +107,7 @@ func (w *world) End() (fault string) {
 		} else {
 			w.expect(a.phase == finished, "a wait never returned")
 		}
-		w.expect(len(a.w.wakeups) == 0 || a.kind == ticketKind && a.want == selected, "a wake-up is left over")
+		w.expect(len(a.w.wakeups) == 0 || a.kind == ticketKind && a.want == byBroadcastReady, "a wake-up is left over")
 	}
 	return w.fault
 }
@@ -139,7 +139,7 @@ func (w *world) describe(to []byte, a *actor) []byte {
 	if kind == unreadyKind && want != unmarked {
 		kind = contextKind // a condition matters only in line
 	}
-	if kind != ticketKind && !kind.claims() && want == selected {
+	if kind != ticketKind && !kind.claims() && want == byBroadcastReady {
 		want = signalled // only Stop and WaitClaim tell them apart
 	}
 	return append(to, byte(kind), byte(want), byte(a.phase), byte(a.alarm), byte(a.taken), byte(len(a.w.wakeups)),

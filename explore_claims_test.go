@@ -15,7 +15,7 @@ func (k kind) claims() bool { return k == claimKind || k == decliningKind }
 func (w *world) joinToClaim(a *actor) {
 	ctx, cancel := context.WithCancel(context.Background())
 	a.w, a.cancel, a.turn, a.notified = new(waiter), cancel, make(chan struct{}), make(chan bool, 1)
-	a.want = selected // on entry it is like one that a broadcast has woken
+	a.want = byBroadcastReady // on entry it is like one that a broadcast has woken
 	go func() {
 		a.notified <- nil == w.cond.WaitClaim(ctx, func() bool {
 			if !w.runningClaims {
@@ -71,7 +71,7 @@ func (w *world) selectReady(pickOne bool) (notified int, stopped bool) {
 	for _, a := range slices.Clone(w.line) {
 		served := w.serve(a)
 		if served || !a.kind.claims() && a.kind != unreadyKind {
-			w.leave(a, selected)
+			w.leave(a, byBroadcastReady)
 			notified++
 		}
 		if served && pickOne {

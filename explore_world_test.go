@@ -38,7 +38,7 @@ type actor struct {
 	kind  kind
 	phase phase
 	alarm alarm
-	want  outcome // unmarked while in line; selected for either kind of broadcast
+	want  outcome // unmarked while in line; byBroadcastReady for either kind of broadcast
 
 	w        *waiter
 	ticket   *Ticket

@@ -9,16 +9,16 @@ import (
 type outcome uint8
 
 const (
-	unmarked  outcome = iota // in line, or broadcast to: see notifyList.holds
-	signalled                // given a Signal
-	selected                 // its condition was true or absent; counts as a broadcast
-	picked                   // its condition was the first true one; counts as a Signal
-	expired                  // left by itself
+	unmarked         outcome = iota // in line, or broadcast to: see notifyList.holds
+	signalled                       // given a plain Signal
+	byBroadcastReady                // also one with no condition that SignalReady passed; not a Signal
+	bySignalReady                   // its condition was the first true one; counts as a Signal
+	expired                         // left by itself
 )
 
 // isSignal reports whether o is a notification that must be used or passed on.
 func (o outcome) isSignal() bool {
-	return o == signalled || o == picked
+	return o == signalled || o == bySignalReady
 }
 
 // A place is the part of a waiter that belongs to the list.
@@ -141,10 +141,10 @@ func (l *notifyList) selectReady(pickOne bool) (notified int, stopped bool) {
 		}
 		notified++
 		if w.ready != nil && pickOne {
-			l.choose(w, picked, &chosen)
+			l.choose(w, bySignalReady, &chosen)
 			return notified, true
 		}
-		l.choose(w, selected, &chosen)
+		l.choose(w, byBroadcastReady, &chosen)
 	}
 	return notified, false
 }

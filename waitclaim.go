@@ -35,7 +35,7 @@ func (c *Cond) WaitClaim(ctx context.Context, claim func() bool) error {
 			c.Signal() // claim may have declined something that the next would take
 			return watch.err
 		}
-		if last = c.waitContext(&watch, claim); last == selected || last == picked {
+		if last = c.waitContext(&watch, claim); last == byBroadcastReady || last == bySignalReady {
 			break // the notifier ran claim, and it succeeded
 		}
 	}
