@@ -3,14 +3,16 @@ package main
 import (
 	"context"
 	"fmt"
+	"math"
 	"math/rand/v2"
+	"slices"
 	"sync"
 
 	"github.com/ctxcond/ctxcond"
 	"github.com/ctxcond/ctxcond/internal/recipes"
 )
 
-// keyedWorkloads have waiters that each want their own key or version. The baseline
+// keyedWorkloads have waiters that each want their own key, label or version. The baseline
 // has a channel for each.
 func keyedWorkloads(shrink, microsecond int) (all []workload) {
 	for _, waiters := range []int{20, 200, 2000} {
@@ -27,7 +29,7 @@ func keyedWorkloads(shrink, microsecond int) (all []workload) {
 		all = append(all,
 			workload{fmt.Sprintf("Keys, %d waiters", waiters), "wait", false, []entry{
 				boarding("channel for each", func() board { return &channelBoard{texts: map[string]string{}} }),
-				boarding("Board", func() board { return recipes.NewBoard() }),
+				boarding("Cond for each", func() board { return recipes.NewBoard() }),
 				boarding("BroadcastReady", func() board { return newCondBoard() }),
 				boarding("Monitor.WaitFor", func() board { return &monitorBoard{texts: map[string]string{}} }),
 			}},
@@ -36,9 +38,15 @@ func keyedWorkloads(shrink, microsecond int) (all []workload) {
 				timed("Cond for each", func() keyed { return onShelves(waiters, waiters).shuffled(waiters, rounds) }),
 				timed("one Cond", func() keyed { return onShelves(waiters, 1).shuffled(waiters, rounds) }),
 			}},
+			workload{fmt.Sprintf("Labels, %d waiters", waiters), "wait", false, []entry{
+				timed("channel for each", func() keyed { return onChannelShelves(waiters).shuffled(waiters, rounds) }),
+				timed("newest job", func() keyed { return onBacklog(1).shuffled(waiters, rounds) }),
+				timed("whole backlog", func() keyed { return onBacklog(math.MaxInt).shuffled(waiters, rounds) }),
+			}},
 			workload{fmt.Sprintf("Versions, %d waiters", waiters), "wait", false, []entry{
 				versioning("channel for each", func() versioned { return new(channelVersion) }),
-				versioning("Replica", func() versioned { return newReplicaVersion() }),
+				versioning("Cond for each", func() versioned { return &condsVersion{conds: map[int]*ctxcond.Cond{}} }),
+				versioning("BroadcastReady", func() versioned { return newReplicaVersion() }),
 				versioning("Monitor.WaitFor", func() versioned { return new(monitorVersion) }),
 			}})
 	}
@@ -104,6 +112,33 @@ func onShelves(keys, conds int) keyed {
 			items[key]--
 			return true
 		})
+	}}
+}
+
+// onBacklog has each waiter take the jobs with its own label, from a backlog that also holds a
+// thousand which nobody wants. It searches them all on arrival, and its claim only the newest depth.
+func onBacklog(depth int) keyed {
+	var mu sync.Mutex
+	added, backlog := ctxcond.NewCond(&mu), slices.Repeat([]int{-1}, 1000)
+	take := func(label, depth int) bool {
+		from := max(len(backlog)-depth, 0)
+		i := slices.Index(backlog[from:], label)
+		if i >= 0 {
+			backlog = slices.Delete(backlog, from+i, from+i+1)
+		}
+		return i >= 0
+	}
+	return keyed{func(label, _ int) {
+		mu.Lock()
+		defer mu.Unlock()
+		backlog = append(backlog, label)
+		added.SignalReady()
+	}, func(ctx context.Context, label, _ int) {
+		mu.Lock()
+		defer mu.Unlock()
+		if !take(label, len(backlog)) {
+			_ = added.WaitClaim(ctx, func() bool { return take(label, depth) })
+		}
 	}}
 }
 
