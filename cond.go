@@ -53,8 +53,10 @@ func (c *Cond) Wait() {
 	c.wait(newWaiter(terms{}))
 }
 
-// Signal wakes the oldest waiter, if there is one. That waiter reports success even if its
-// context or time runs out before it runs. The locking rules are those of [Cond.Broadcast].
+// Signal wakes the oldest waiter, if there is one. The locking rules are those of [Cond.Broadcast].
+//
+// If that waiter's context or time runs out before it runs, WaitContext, WaitTimeout and
+// WaitDeadline still report success. WaitFor and WaitClaim fail if their function is then false.
 //
 // Signal is cheaper than Broadcast. One Signal for each item that you add is safe if:
 //

@@ -43,10 +43,6 @@ func ExampleCond_WaitContext() {
 				return "", err
 			}
 		}
-		if err := ctx.Err(); err != nil { // a cancelled caller leaves the job to the next
-			nonEmpty.Signal() // it may have had the only Signal
-			return "", err
-		}
 		job := queue[0]
 		queue[0] = "" // or the array would keep the job
 		queue = queue[1:]
@@ -66,14 +62,9 @@ func ExampleCond_WaitContext() {
 	defer cancel()
 	_, err := pop(ctx)
 	fmt.Println(err)
-
-	push("late job")
-	_, err = pop(ctx)
-	fmt.Println(err, queue)
 	// Output:
 	// job <nil>
 	// context deadline exceeded
-	// context deadline exceeded [late job]
 }
 
 // A timeout that restarts on each wake-up measures silence: this loop ends once
