@@ -12,13 +12,23 @@ import (
 	"github.com/stretchr/testify/assert"
 )
 
-func waitInALoop(ctx context.Context, c *ctxcond.Cond, ready func() bool) error {
-	for !ready() {
-		if err := c.WaitContext(ctx); err != nil {
-			return err
-		}
+func TestThreeItemsNeedThreeSignals(t *testing.T) {
+	for signals, asleep := range map[int]int{1: 2, 3: 0} {
+		synctest.Test(t, func(t *testing.T) {
+			q := NewQueue()
+			for range 3 {
+				go q.Get(t.Context())
+			}
+			synctest.Wait()
+			q.mu.Lock()
+			q.items = []string{"a", "b", "c"}
+			q.hasItem.SignalN(signals)
+			q.mu.Unlock()
+			synctest.Wait()
+			assert.Equal(t, asleep, q.hasItem.Waiters())
+			assert.Len(t, q.items, asleep)
+		})
 	}
-	return nil
 }
 
 func TestAtomicThatIsSetWithoutTheLockCanBeMissed(t *testing.T) {

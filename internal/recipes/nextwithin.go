@@ -6,8 +6,10 @@ func (v *Value) NextWithin(limit time.Duration, seen string) (version, text stri
 	deadline := time.Now().Add(limit)
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	for inTime := true; v.version == seen && inTime; {
-		inTime = v.changed.WaitTimeout(time.Until(deadline))
+	for v.version == seen {
+		if !v.changed.WaitDeadline(deadline) {
+			break
+		}
 	}
 	if v.version == seen {
 		return "", "", false

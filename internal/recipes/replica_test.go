@@ -116,3 +116,30 @@ func TestReplicaServesTheReadersOfVersionsThatAreSkipped(t *testing.T) {
 		})
 	}
 }
+
+func TestCondForEachVersionStrandsReadersUnlessSkippedVersionsAreWoken(t *testing.T) {
+	for firstWoken, want := range map[int]int{1: 7, 7: 1} {
+		synctest.Test(t, func(t *testing.T) {
+			var mu sync.Mutex
+			version, served, conds := 0, 0, map[int]*ctxcond.Cond{}
+			for wanted := 1; wanted <= 10; wanted++ {
+				conds[wanted] = ctxcond.NewCond(&mu)
+				inBackground(func() error {
+					mu.Lock()
+					defer mu.Unlock()
+					err := conds[wanted].WaitFor(t.Context(), func() bool { return version >= wanted })
+					served++
+					return err
+				})
+			}
+			mu.Lock()
+			version = 7
+			for v := firstWoken; v <= version; v++ {
+				conds[v].Broadcast()
+			}
+			mu.Unlock()
+			synctest.Wait()
+			assert.Equal(t, want, served)
+		})
+	}
+}

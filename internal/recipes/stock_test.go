@@ -112,3 +112,35 @@ func TestBroadcastReadyCallsEveryClaimInLineForEachItem(t *testing.T) {
 	const claims = 200
 	assert.Equal(t, claims+claims*(claims+1)/2, claimCalls(t, claims, (*stock).putByTheRule))
 }
+
+// The first worker in line has no use for the second one's job.
+func TestSignalStrandsALabelledJobThatAClaimOnTheNewestJobTakes(t *testing.T) {
+	for _, claims := range []bool{false, true} {
+		synctest.Test(t, func(t *testing.T) {
+			s, backlog := newStock(), []string{"early", "unwanted"}
+			for _, label := range []string{"other", "late", "early"} {
+				take := func(from int) bool {
+					i := slices.Index(backlog[from:], label)
+					if i >= 0 {
+						backlog = slices.Delete(backlog, from+i, from+i+1)
+					}
+					return i >= 0
+				}
+				inBackground(func() bool {
+					s.mu.Lock()
+					defer s.mu.Unlock()
+					return take(0) || s.c.WaitClaim(t.Context(), func() bool { return take(max(len(backlog)-1, 0)) }) == nil
+				})
+			}
+			s.mu.Lock()
+			if backlog = append(backlog, "late"); claims {
+				s.c.SignalReady()
+			} else {
+				s.c.Signal()
+			}
+			s.mu.Unlock()
+			synctest.Wait()
+			assert.Equal(t, map[bool][]string{true: {"unwanted"}, false: {"unwanted", "late"}}[claims], backlog)
+		})
+	}
+}

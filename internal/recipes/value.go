@@ -35,7 +35,7 @@ func (v *Value) Next(ctx context.Context, seen string) (version, text string, er
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	for v.version == seen && err == nil {
-		err = v.changed.WaitContext(ctx) // was v.changed.Wait()
+		err = v.changed.WaitContext(ctx)
 	}
 	if v.version == seen { // ask the state: it can change just as the wait gives up
 		return "", "", err
