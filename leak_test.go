@@ -18,17 +18,25 @@ func TestWaitsStartNoGoroutineAndLeaveLAloneAfterwards(t *testing.T) {
 	// A bubble also fails by itself if any goroutine outlives the test.
 	eachInBubble(t, expiringMethods, func(t *testing.T, l *line, m method) {
 		const waits = 1000
-		before := runtime.NumGoroutine()
+		before := liveGoroutines()
 		for range waits {
 			l.add(m, time.Second)
 		}
 		// The slack is for goroutines of other tests, which may still be exiting.
-		assert.InDelta(t, before+waits, runtime.NumGoroutine(), waits/10)
+		assert.InDelta(t, before+waits, liveGoroutines(), waits/10)
 		advance(time.Second)
 		l.expect(t, slices.Repeat([]status{gaveUp}, waits)...)
 		advance(never)
 		assert.EqualValues(t, 4*waits, l.lock.uses.Load(), "two calls by each caller and two by its wait")
 	})
+}
+
+// liveGoroutines counts with the world stopped. runtime.NumGoroutine does not, and
+// so includes thousands of dead goroutines while the collector frees their stacks.
+func liveGoroutines() int {
+	// A profile with no room at all would return NumGoroutine's estimate.
+	n, _ := runtime.GoroutineProfile(make([]runtime.StackRecord, 1))
+	return n
 }
 
 func TestNotifiedWaitStopsItsTimer(t *testing.T) {

@@ -30,12 +30,12 @@ func TestScaleHalfCancelledHalfBroadcastLeavesNothingBehind(t *testing.T) {
 	finished.Wait()
 
 	c := NewCond(new(sync.Mutex))
-	objects, goroutines := liveObjects(), runtime.NumGoroutine()
+	objects, goroutines := liveObjects(), liveGoroutines()
 	cancelHalfAndBroadcast(t, c, waiters)
-	spinUntil(t, "the goroutines exit", func() bool { return runtime.NumGoroutine() <= goroutines })
+	spinUntil(t, "the goroutines exit", func() bool { return liveGoroutines() <= goroutines })
 	after := liveObjects()
 	t.Logf("%d waiters; live heap objects: %d before, %d after; goroutines: %d before, %d after",
-		waiters, objects, after, goroutines, runtime.NumGoroutine())
+		waiters, objects, after, goroutines, liveGoroutines())
 	// The slack is for the runtime's caches, which are per processor.
 	assert.Less(t, after-objects, 500+200*runtime.GOMAXPROCS(0))
 	assert.Zero(t, c.Waiters()) // c is still alive, so whatever it holds was counted
