@@ -34,8 +34,7 @@ func TestScaleHalfCancelledHalfBroadcastLeavesNothingBehind(t *testing.T) {
 	cancelHalfAndBroadcast(t, c, waiters)
 	spinUntil(t, "the goroutines exit", func() bool { return liveGoroutines() <= goroutines })
 	after := liveObjects()
-	t.Logf("%d waiters; live heap objects: %d before, %d after; goroutines: %d before, %d after",
-		waiters, objects, after, goroutines, liveGoroutines())
+	t.Logf("%d waiters; live heap objects: %d before, %d after", waiters, objects, after)
 	// The slack is for the runtime's caches, which are per processor.
 	assert.Less(t, after-objects, 500+200*runtime.GOMAXPROCS(0))
 	assert.Zero(t, c.Waiters()) // c is still alive, so whatever it holds was counted
