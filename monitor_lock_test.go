@@ -25,6 +25,11 @@ type rwLock interface {
 	RLocker() sync.Locker
 }
 
+func eachRWLock(t *testing.T, test func(*testing.T, rwLock)) {
+	t.Run("RWMutex", func(t *testing.T) { test(t, new(sync.RWMutex)) })
+	t.Run("Monitor", func(t *testing.T) { test(t, new(Monitor)) })
+}
+
 func TestMonitorHasEveryMethodOfRWMutex(t *testing.T) {
 	theirs := reflect.TypeFor[*sync.RWMutex]()
 	for i := range theirs.NumMethod() {
@@ -34,7 +39,7 @@ func TestMonitorHasEveryMethodOfRWMutex(t *testing.T) {
 }
 
 func TestMonitorLocksAsAnRWMutexDoes(t *testing.T) {
-	for _, l := range []rwLock{new(sync.RWMutex), new(Monitor)} {
+	eachRWLock(t, func(t *testing.T, l rwLock) {
 		l.Lock()
 		assert.False(t, l.TryLock() || l.TryRLock())
 		l.Unlock()
@@ -50,7 +55,7 @@ func TestMonitorLocksAsAnRWMutexDoes(t *testing.T) {
 		require.True(t, l.TryLock())
 		assert.False(t, l.TryLock() || l.TryRLock())
 		l.Unlock()
-	}
+	})
 }
 
 func TestWaitsWorkUnderEveryWayToLock(t *testing.T) {

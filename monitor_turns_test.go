@@ -17,11 +17,6 @@ import (
 // These tests are of the order in which callers of Lock and RLock take turns, which on a Monitor
 // must be a sync.RWMutex's.
 
-func eachRWLock(t *testing.T, test func(*testing.T, rwLock)) {
-	t.Run("RWMutex", func(t *testing.T) { test(t, new(sync.RWMutex)) })
-	t.Run("Monitor", func(t *testing.T) { test(t, new(Monitor)) })
-}
-
 // goUntilBlocked starts f, and returns once it is blocked on a lock. synctest.Wait cannot tell
 // that, and a goroutine dump orders nothing in the eyes of the race detector.
 func goUntilBlocked(t *testing.T, all *sync.WaitGroup, f func()) {
