@@ -93,6 +93,52 @@ func (c *Cond) Broadcast() {
 	}
 }
 
+// BroadcastReady is like [Cond.Broadcast], but does not wake a waiter whose condition or
+// claim is false. It returns how many waiters it woke. You must hold c.L; if c.L is the read
+// side of a [sync.RWMutex], hold the write lock.
+//
+// It calls every condition and claim, oldest first, in the caller's goroutine. A waiter
+// whose function returns false keeps its place. Every other waiter and [Ticket] is woken.
+//
+// So each call takes time in proportion to the number of waiters, with c.L held, even if it wakes
+// none. And one item makes the condition of every idle worker true, so it wakes them all: where
+// any waiter can take what you added, use [Cond.Signal]. If many each wait for their own key,
+// give each key a Cond.
+//
+// If one of the functions panics, the panic reaches the caller. The waiters chosen before it
+// wake. Its own waiter and those behind stay in line, so the next call runs it again.
+func (c *Cond) BroadcastReady() int {
+	c.checkCopy()
+	if c.list.len() == 0 {
+		return 0
+	}
+	notified, _ := c.list.selectReady(false)
+	return notified
+}
+
+// SignalReady is like [Cond.BroadcastReady], but stops at the first condition or claim that
+// returns true, and reports whether there was one. For that waiter it counts as a
+// [Cond.Signal]. It also wakes each waiter or [Ticket] that it passes and that has no function
+// to call, as a Broadcast would. You must hold c.L.
+//
+// Its cost is a call for each waiter that it passes, and for the whole line if none is true. So
+// it is quick if the oldest waiter can usually be served. If many each wait for their own key,
+// give each key a Cond.
+//
+// One SignalReady for each item that you add is safe wherever Signal is. It is also safe if:
+//
+//   - every waiter is in [Cond.WaitClaim];
+//   - each claim removes the items that it waits for; and
+//   - removing items makes no other claim true.
+func (c *Cond) SignalReady() bool {
+	c.checkCopy()
+	if c.list.len() == 0 {
+		return false
+	}
+	_, found := c.list.selectReady(true)
+	return found
+}
+
 // Waiters returns the number of waiters and tickets in line. You need not hold c.L.
 //
 // The number suits metrics and tests. It leaves out waiters that have been woken and will
@@ -100,6 +146,66 @@ func (c *Cond) Broadcast() {
 func (c *Cond) Waiters() int {
 	c.checkCopy()
 	return c.list.len()
+}
+
+// wait is the body of every Wait method. It takes w through the line with L
+// released, recycles it, and returns how it left the line.
+func (c *Cond) wait(w *waiter) (how outcome) {
+	first := c.list.join(w, w.bubbled())
+	if w.timeout != 0 {
+		w.startTimer()
+	}
+
+	// If L panics, the caller will never act on a Signal, so the next in line must.
+	unlocked, relocked := false, false
+	defer func() {
+		if !unlocked {
+			how = w.abandon()
+		}
+		if !relocked && how.isSignal() {
+			c.list.signal(1)
+		}
+	}()
+
+	c.L.Unlock()
+	unlocked = true
+	if !first { // not volunteering is always safe, and spares a lone waiter the cost
+		w.volunteer()
+	}
+	// The sleep is here and not in a helper because every call that is open
+	// across a goroutine switch costs measurably on the way back.
+	if w.done == nil {
+		<-w.wakeups
+		// The outcome is decided before any wake-up, so it is safe to read. If the
+		// timer fired but a notifier chose w first, the notifier wins, and each of
+		// them sends a wake-up.
+		if w.stopTimer() && w.outcome != expired {
+			<-w.wakeups
+		}
+	} else {
+		select {
+		case <-w.wakeups:
+		case <-w.done:
+			// If a notifier chose w first, it wins: to fail now would lose its
+			// Signal. Its wake-up has been sent or soon will be.
+			if !c.list.expire(w) {
+				<-w.wakeups
+			}
+		}
+	}
+	w.relay()
+	how = w.outcome
+	w.recycle() // before taking L: refilling a pool that a collection has emptied is slow
+	c.L.Lock()
+	relocked = true
+	return how
+}
+
+// yield stands in for a wait that has expired before it starts. A loop that
+// ignores the failure would otherwise never let anyone else have L.
+func (c *Cond) yield() {
+	c.L.Unlock()
+	c.L.Lock()
 }
 
 // checkWait panics unless c is fit to be waited on.

@@ -1,6 +1,7 @@
 package ctxcond_test
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"sync"
@@ -123,32 +124,45 @@ func ExampleCond_WaitFor() {
 	// Output: 0 <nil>
 }
 
-// Readers wait for different offsets of a log. An append wakes only those that
-// it has reached.
-func ExampleCond_BroadcastReady() {
+// A weighted budget: each job takes some bytes and gives them back. A release can
+// make room for several jobs, so it serves them until nothing is left or none fits.
+// Taking bytes helps no other job, so needs no notification.
+func ExampleCond_WaitClaim() {
 	var mu sync.Mutex
-	appended := ctxcond.NewCond(&mu)
-	length := 0
+	released := ctxcond.NewCond(&mu)
+	free := 100
 
-	var readers sync.WaitGroup
-	defer readers.Wait()
-	for _, offset := range []int{10, 20, 30} {
-		mu.Lock() // handed to the reader, whose wait releases it
-		readers.Go(func() {
-			defer mu.Unlock()
-			_ = appended.WaitFor(context.Background(), func() bool { return length > offset })
+	acquire := func(ctx context.Context, bytes int) error {
+		mu.Lock()
+		defer mu.Unlock()
+		return released.WaitClaim(ctx, func() bool {
+			if free < bytes || ctx.Err() != nil { // a caller that has left takes nothing
+				return false
+			}
+			free -= bytes
+			return true
 		})
 	}
-
-	mu.Lock()
-	defer mu.Unlock()
-	for _, length = range []int{5, 25, 35} {
-		fmt.Println("length", length, "wakes", appended.BroadcastReady())
+	release := func(bytes int) {
+		mu.Lock()
+		defer mu.Unlock()
+		free += bytes
+		for free > 0 && released.SignalReady() {
+		}
 	}
+
+	fmt.Println("80 bytes:", acquire(context.Background(), 80))
+	ctx, cancel := context.WithTimeout(context.Background(), time.Millisecond)
+	defer cancel()
+	fmt.Println("50 more:", acquire(ctx, 50))
+	fmt.Println("10 for the same caller:", acquire(ctx, 10))
+	go release(80)
+	fmt.Println("50 after a release:", acquire(context.Background(), 50))
 	// Output:
-	// length 5 wakes 0
-	// length 25 wakes 2
-	// length 35 wakes 1
+	// 80 bytes: <nil>
+	// 50 more: context deadline exceeded
+	// 10 for the same caller: context deadline exceeded
+	// 50 after a release: <nil>
 }
 
 // Any worker takes any one job, so a batch need wake only one for each job.
@@ -180,6 +194,71 @@ func ExampleCond_SignalN() {
 	// Output:
 	// 2 jobs wake 2
 	// 3 jobs wake 1
+}
+
+// Readers wait for different offsets of a log. An append wakes only those that
+// it has reached.
+func ExampleCond_BroadcastReady() {
+	var mu sync.Mutex
+	appended := ctxcond.NewCond(&mu)
+	length := 0
+
+	var readers sync.WaitGroup
+	defer readers.Wait()
+	for _, offset := range []int{10, 20, 30} {
+		mu.Lock() // handed to the reader, whose wait releases it
+		readers.Go(func() {
+			defer mu.Unlock()
+			_ = appended.WaitFor(context.Background(), func() bool { return length > offset })
+		})
+	}
+
+	mu.Lock()
+	defer mu.Unlock()
+	for _, length = range []int{5, 25, 35} {
+		fmt.Println("length", length, "wakes", appended.BroadcastReady())
+	}
+	// Output:
+	// length 5 wakes 0
+	// length 25 wakes 2
+	// length 35 wakes 1
+}
+
+// Each seat that comes free goes to the guest who has waited longest. It is theirs
+// before the lock is released, so no newcomer can take it. Every waiter is a claim,
+// so one SignalReady for each seat is enough.
+func ExampleCond_SignalReady() {
+	var mu sync.Mutex
+	freed := ctxcond.NewCond(&mu)
+	seats, seated := 0, []string{}
+
+	var guests sync.WaitGroup
+	defer guests.Wait()
+	for _, name := range []string{"first", "second"} {
+		mu.Lock() // handed to the guest, whose wait releases it
+		guests.Go(func() {
+			defer mu.Unlock()
+			_ = freed.WaitClaim(context.Background(), func() bool {
+				if seats == 0 {
+					return false
+				}
+				seats, seated = seats-1, append(seated, name)
+				return true
+			})
+		})
+	}
+
+	mu.Lock()
+	defer mu.Unlock()
+	for range 3 {
+		seats++
+		taken := freed.SignalReady()
+		fmt.Println(taken, seated, seats)
+	}
+	// Output:
+	// true [first] 0
+	// true [first second] 0
+	// false [first second] 1
 }
 
 // A worker waits for a job or for a channel, whichever comes first.
@@ -251,80 +330,112 @@ func ExampleTicket_Stop() {
 	// second has the Signal
 }
 
-// A weighted budget: each job takes some bytes and gives them back. A release can
-// make room for several jobs, so it serves them until nothing is left or none fits.
-// Taking bytes helps no other job, so needs no notification.
-func ExampleCond_WaitClaim() {
-	var mu sync.Mutex
-	released := ctxcond.NewCond(&mu)
-	free := 100
+// A queue with no notification to forget: Put's Unlock wakes a goroutine that is in Get.
+func ExampleMonitor() {
+	var mu ctxcond.Monitor
+	var items []string
 
-	acquire := func(ctx context.Context, bytes int) error {
+	put := func(item string) {
 		mu.Lock()
 		defer mu.Unlock()
-		return released.WaitClaim(ctx, func() bool {
-			if free < bytes || ctx.Err() != nil { // a caller that has left takes nothing
-				return false
-			}
-			free -= bytes
-			return true
-		})
+		items = append(items, item)
 	}
-	release := func(bytes int) {
+	get := func(ctx context.Context) (string, error) {
 		mu.Lock()
 		defer mu.Unlock()
-		free += bytes
-		for free > 0 && released.SignalReady() {
+		err := mu.WaitFor(ctx, func() bool { return len(items) > 0 })
+		if err = cmp.Or(err, ctx.Err()); err != nil { // a cancelled caller leaves the item to the next
+			return "", err
 		}
+		item := items[0]
+		items[0] = "" // or the array would keep the item
+		items = items[1:]
+		return item, nil
 	}
 
-	fmt.Println("80 bytes:", acquire(context.Background(), 80))
+	go put("job")
+	fmt.Println(get(context.Background()))
+
 	ctx, cancel := context.WithTimeout(context.Background(), time.Millisecond)
 	defer cancel()
-	fmt.Println("50 more:", acquire(ctx, 50))
-	fmt.Println("10 for the same caller:", acquire(ctx, 10))
-	go release(80)
-	fmt.Println("50 after a release:", acquire(context.Background(), 50))
+	_, err := get(ctx)
+	fmt.Println(err)
+
+	put("late job")
+	_, err = get(ctx)
+	fmt.Println(err, items)
 	// Output:
-	// 80 bytes: <nil>
-	// 50 more: context deadline exceeded
-	// 10 for the same caller: context deadline exceeded
-	// 50 after a release: <nil>
+	// job <nil>
+	// context deadline exceeded
+	// context deadline exceeded [late job]
 }
 
-// Each seat that comes free goes to the guest who has waited longest. It is theirs
-// before the lock is released, so no newcomer can take it. Every waiter is a claim,
-// so one SignalReady for each seat is enough.
-func ExampleCond_SignalReady() {
-	var mu sync.Mutex
-	freed := ctxcond.NewCond(&mu)
-	seats, seated := 0, []string{}
+// A thousand workers share two slots. They all wait for the same condition, so they share
+// one Guard, and an Unlock calls that condition once however many are waiting.
+func ExampleGuard() {
+	var mu ctxcond.Monitor
+	running, finished := 0, 0
+	hasRoom := mu.NewGuard(func() bool { return running < 2 })
 
-	var guests sync.WaitGroup
-	defer guests.Wait()
-	for _, name := range []string{"first", "second"} {
-		mu.Lock() // handed to the guest, whose wait releases it
-		guests.Go(func() {
-			defer mu.Unlock()
-			_ = freed.WaitClaim(context.Background(), func() bool {
-				if seats == 0 {
-					return false
-				}
-				seats, seated = seats-1, append(seated, name)
-				return true
-			})
+	acquire := func(ctx context.Context) error {
+		mu.Lock()
+		defer mu.Unlock()
+		if err := cmp.Or(hasRoom.Wait(ctx), ctx.Err()); err != nil { // no slot for a caller that has left
+			return err
+		}
+		running++
+		return nil
+	}
+	release := func() {
+		mu.Lock()
+		defer mu.Unlock()
+		running--
+		finished++
+	}
+
+	var workers sync.WaitGroup
+	for range 1000 {
+		workers.Go(func() {
+			if acquire(context.Background()) == nil {
+				defer release()
+				// The job runs here, without the lock.
+			}
 		})
 	}
+	workers.Wait()
+	fmt.Println(finished, "finished")
 
-	mu.Lock()
-	defer mu.Unlock()
-	for range 3 {
-		seats++
-		taken := freed.SignalReady()
-		fmt.Println(taken, seated, seats)
-	}
+	cancelled, cancel := context.WithCancel(context.Background())
+	cancel()
+	fmt.Println(acquire(cancelled))
 	// Output:
-	// true [first] 0
-	// true [first second] 0
-	// false [first second] 1
+	// 1000 finished
+	// context canceled
+}
+
+// A wait works under whichever side of the lock its caller holds, however it was locked.
+// So one helper serves both those who change the state and those who only read it.
+func ExampleMonitor_RLocker() {
+	var mu ctxcond.Monitor
+	var config string
+	loaded := mu.NewGuard(func() bool { return config != "" })
+
+	whenLoaded := func(ctx context.Context, side sync.Locker, use func()) error {
+		side.Lock()
+		defer side.Unlock()
+		if err := loaded.Wait(ctx); err != nil {
+			return err
+		}
+		use()
+		return nil
+	}
+
+	go func() {
+		mu.Lock()
+		defer mu.Unlock()
+		config = "defaults"
+	}()
+	_ = whenLoaded(context.Background(), &mu, func() { config += " and overrides" })
+	_ = whenLoaded(context.Background(), mu.RLocker(), func() { fmt.Println(config) })
+	// Output: defaults and overrides
 }

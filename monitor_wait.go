@@ -37,33 +37,6 @@ func (m *Monitor) WaitFor(ctx context.Context, ready func() bool) error {
 	return m.wait(ctx, ready, nil, m.heldSide("WaitFor"))
 }
 
-// heldSide returns the side of the lock that the caller of the named method holds.
-func (m *Monitor) heldSide(method string) sync.Locker {
-	if m.writing {
-		return m
-	}
-	if m.mu.TryLock() {
-		m.mu.Unlock()
-		panic("ctxcond: " + method + " on a Monitor that is not locked")
-	}
-	return (*readSide)(m)
-}
-
-// A readSide is a Monitor's read lock, as a waiter retakes it after sleeping.
-type readSide Monitor
-
-// Lock lets a writer finish before it queues. An RWMutex gives the lock to all its queued
-// readers at once, so a woken crowd that queued would keep the next writer out until the
-// last of them had been scheduled.
-func (r *readSide) Lock() {
-	if !r.mu.TryRLock() {
-		runtime.Gosched()
-		r.mu.RLock()
-	}
-}
-
-func (r *readSide) Unlock() { r.mu.RUnlock() }
-
 // wait is the body of WaitFor, for which g is nil, and of Guard.Wait.
 func (m *Monitor) wait(ctx context.Context, ready func() bool, g *Guard, held sync.Locker) error {
 	watch := watchContext(ctx)
@@ -168,3 +141,30 @@ func (m *Monitor) dismiss(w *monitorWaiter) {
 	}
 	w.recycle()
 }
+
+// heldSide returns the side of the lock that the caller of the named method holds.
+func (m *Monitor) heldSide(method string) sync.Locker {
+	if m.writing {
+		return m
+	}
+	if m.mu.TryLock() {
+		m.mu.Unlock()
+		panic("ctxcond: " + method + " on a Monitor that is not locked")
+	}
+	return (*readSide)(m)
+}
+
+// A readSide is a Monitor's read lock, as a waiter retakes it after sleeping.
+type readSide Monitor
+
+// Lock lets a writer finish before it queues. An RWMutex gives the lock to all its queued
+// readers at once, so a woken crowd that queued would keep the next writer out until the
+// last of them had been scheduled.
+func (r *readSide) Lock() {
+	if !r.mu.TryRLock() {
+		runtime.Gosched()
+		r.mu.RLock()
+	}
+}
+
+func (r *readSide) Unlock() { r.mu.RUnlock() }

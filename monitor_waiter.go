@@ -5,14 +5,6 @@ import (
 	"sync/atomic"
 )
 
-// The states of a monitorWaiter. It puts itself to sleep with the lock held. Then a release
-// and its own context race to move it on, and the first compare-and-swap wins.
-const (
-	stateAwake  uint32 = iota // it holds the lock, or will take it
-	stateAsleep               // it will not move until it is woken or its context ends
-	stateHanded               // a release has left the write lock locked for it
-)
-
 // A monitorWaiter is one wait on a Monitor.
 type monitorWaiter struct {
 	standing
@@ -33,6 +25,14 @@ type standing struct {
 	overtaken  bool // it is a writer that was woken and found ready false, and so is owed the lock
 	awaited    bool // the release that handed it the lock sleeps until it has started
 }
+
+// The states of a monitorWaiter. It puts itself to sleep with the lock held. Then a release
+// and its own context race to move it on, and the first compare-and-swap wins.
+const (
+	stateAwake  uint32 = iota // it holds the lock, or will take it
+	stateAsleep               // it will not move until it is woken or its context ends
+	stateHanded               // a release has left the write lock locked for it
+)
 
 var monitorWaiters = sync.Pool{New: func() any { return new(monitorWaiter) }}
 
@@ -69,4 +69,94 @@ func (w *monitorWaiter) giveUp() {
 	if !w.rouse(stateAwake) {
 		<-w.wakeups
 	}
+}
+
+// A monitorLine is the waiters in one mode of a Monitor, oldest first. Its chain holds
+// one waiter for each condition, so a release need visit no others: that is every waiter
+// in WaitFor, and the leader of each party.
+type monitorLine struct {
+	chain
+}
+
+// A party is the waiters in one mode of a Guard. The oldest leads, and stands in the line
+// for all of them.
+type party struct {
+	leader    *monitorWaiter
+	followers chain // oldest first
+}
+
+// leader returns the waiter that stands in the line for w, which may be w.
+func (w *monitorWaiter) leader() *monitorWaiter {
+	if w.party == nil {
+		return w
+	}
+	return w.party.leader
+}
+
+// join adds w, whose arrival is later than any other.
+func (l *monitorLine) join(w *monitorWaiter, arrival uint64) {
+	w.arrival, w.inLine = arrival, true
+	if p := w.party; p != nil {
+		if p.leader != nil {
+			p.followers.insert(w, nil)
+			return
+		}
+		p.leader = w
+	}
+	l.insert(w, nil)
+}
+
+// leave removes w. If w leads a party, its oldest follower enters the chain at the place
+// that its own arrival gives it.
+func (l *monitorLine) leave(w *monitorWaiter) {
+	w.inLine = false
+	if p := w.party; p != nil {
+		if p.leader != w {
+			p.followers.remove(w)
+			return
+		}
+		if p.leader = p.followers.first; p.leader != nil {
+			younger := w.next
+			for younger != nil && younger.arrival < p.leader.arrival {
+				younger = younger.next
+			}
+			p.followers.remove(p.leader)
+			l.insert(p.leader, younger)
+		}
+	}
+	l.remove(w)
+}
+
+// A chain is a doubly linked list. To keep a Monitor small it has no pointer to its last
+// waiter: that is first.prev. The last waiter's next is nil.
+type chain struct {
+	first *monitorWaiter
+}
+
+// insert puts w before behind, or at the end if behind is nil. behind is never the first.
+func (c *chain) insert(w, behind *monitorWaiter) {
+	if c.first == nil {
+		c.first, w.prev = w, w
+		return
+	}
+	w.next = behind
+	if behind == nil {
+		behind = c.first
+	}
+	w.prev = behind.prev
+	w.prev.next, behind.prev = w, w
+}
+
+func (c *chain) remove(w *monitorWaiter) {
+	if w.next != nil {
+		w.next.prev = w.prev
+	} else {
+		c.first.prev = w.prev
+	}
+	if w == c.first {
+		c.first = w.next
+	} else {
+		w.prev.next = w.next
+	}
+	w.prev, w.next = nil, nil
 }

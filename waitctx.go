@@ -30,6 +30,67 @@ func (c *Cond) WaitContext(ctx context.Context) error {
 	return watch.err
 }
 
+// WaitFor waits until the condition ready returns true, or ctx is done. It runs the loop
+// shown at [Cond.WaitContext], whose advice on cancelled callers applies here too. It returns
+// nil if ready is true on return, even if ctx is done by then, and otherwise ctx.Err().
+//
+// WaitFor calls ready first, after each wake-up, and once more after giving up. If it is
+// woken and ready is false, it joins the line again at the back. Other goroutines call ready
+// too, so ready must follow the rules under Conditions in the package documentation.
+func (c *Cond) WaitFor(ctx context.Context, ready func() bool) error {
+	c.checkWait()
+	watch := watchContext(ctx)
+	if ready == nil {
+		panic("ctxcond: WaitFor with nil ready function")
+	}
+	for last := unmarked; !ready(); last = c.waitContext(&watch, ready) {
+		if last == expired {
+			return watch.err
+		}
+	}
+	return nil
+}
+
+// WaitClaim is like [Cond.WaitFor], but serves waiters in order. claim either removes what the
+// caller wants from the state and returns true, or changes nothing and returns false. In all
+// else it follows the rules for a condition. c.L must not be a read lock.
+//
+// WaitClaim returns nil exactly when claim has returned true, even if ctx is done, and claim
+// is never called again after that. Otherwise it returns ctx.Err(), and nothing was removed.
+//
+// Notify with [Cond.SignalReady] or [Cond.BroadcastReady]. They call the claims, oldest
+// first, so what you add belongs to a waiter before any newcomer can lock c.L. A claim that
+// returns false holds up nobody, so small claims can starve a large one. A waiter that is woken
+// in any other way calls claim itself, and if that fails, goes to the back of the line.
+//
+// If a claim that succeeds can make another waiter's condition true, call BroadcastReady
+// after WaitClaim returns.
+//
+// To refuse a cancelled caller, have claim return false once ctx.Err() is not nil. A Signal
+// that woke this waiter then goes to the next in line. That needs ctx itself to be done: if you
+// notify with a plain Signal, do not refuse because of ctx's parent, which is cancelled a moment
+// earlier. With SignalReady and BroadcastReady a claim may refuse for any reason.
+func (c *Cond) WaitClaim(ctx context.Context, claim func() bool) error {
+	c.checkWait()
+	watch := watchContext(ctx)
+	if claim == nil {
+		panic("ctxcond: WaitClaim with nil claim function")
+	}
+	for last := unmarked; !claim(); {
+		if last == expired {
+			return watch.err
+		}
+		if last == signalled && watch.ended() {
+			c.Signal() // claim may have declined something that the next would take
+			return watch.err
+		}
+		if last = c.waitContext(&watch, claim); last == byBroadcastReady || last == bySignalReady {
+			break // the notifier ran claim, and it succeeded
+		}
+	}
+	return nil
+}
+
 // waitContext waits once. It returns expired exactly when watch.err is then set.
 // ready may be nil.
 func (c *Cond) waitContext(watch *contextWatch, ready func() bool) outcome {

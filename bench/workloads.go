@@ -40,7 +40,7 @@ func workloads(shrink int) []workload {
 			named("bare channel", func() sample { return channelHandOff(turns, false) }),
 			named("channel and context", func() sample { return channelHandOff(turns, true) }))},
 		broadcasting("Broadcast", true, fanOut{waiters: 10_000}, baseline, plainWait, contextWait, closeReplace),
-		// These two are the evidence for comments in relay.go and wait.go.
+		// These two are the evidence for comments in cond_deliver.go and cond.go.
 		{"Barrier", "waiter", false, each([]contender{baseline, plainWait, directWait}, func(c contender) sample { return barrier(c, 100/shrink) })},
 		broadcasting("Broadcast after a collection", false, fanOut{waiters: 100, collect: true}, baseline, plainWait, contextWait),
 		{"Cancel", "waiter", false, each([]contender{contextWait, closeReplace, recipe}, func(c contender) sample { return cancelAll(c, crowd/shrink) })},

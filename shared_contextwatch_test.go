@@ -11,6 +11,88 @@ import (
 	"github.com/stretchr/testify/assert"
 )
 
+func TestAnyContextThatEndedBeforeTheWaitFailsItWithoutJoining(t *testing.T) {
+	eachEnding(t, func(_ string, e ending) bool { return !e.takenBack }, func(t *testing.T, l *line, _ string, end, wait func()) {
+		inLine := -1
+		l.lock.afterUnlock = func() { inLine = l.Waiters() }
+		end()
+		wait()
+		assert.Zero(t, inLine, "L is released, with nobody in line")
+	})
+}
+
+func TestAnyContextThatEndsDuringTheWaitFailsIt(t *testing.T) {
+	eachEnding(t, func(_ string, e ending) bool { return !e.silent }, func(t *testing.T, l *line, _ string, end, wait func()) {
+		go func() {
+			synctest.Wait()
+			end()
+		}()
+		wait()
+	})
+}
+
+func TestAnyContextThatEndsJustAfterAVainSignalFailsTheWait(t *testing.T) {
+	suits := func(method string, e ending) bool { return method != "WaitContext" }
+	for range 20 { // a select with two ready cases picks at random
+		eachEnding(t, suits, func(t *testing.T, l *line, method string, end, wait func()) {
+			var next *Ticket
+			l.lock.afterUnlock = func() {
+				next = l.NewTicket()
+				l.Signal()
+				end()
+			}
+			wait()
+			assert.Equal(t, method == "WaitClaim", received(next.C), "only a claim passes the Signal on")
+			next.Stop()
+		})
+	}
+}
+
+func TestContextThatEndsBetweenErrAndDoneGivesItsOwnError(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		for method, wait := range hopelessWaits {
+			ctx := newLooseContext()
+			ctx.errs = []error{nil, context.DeadlineExceeded}
+			close(ctx.done)
+			assert.Equal(t, context.DeadlineExceeded, wait(NewCond(funcLock{}), ctx), method)
+		}
+	})
+}
+
+func TestSuccessWinsOverAnyContextThatHasEnded(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		for _, e := range endings {
+			for _, wait := range []conditionalWait{(*Cond).WaitFor, (*Cond).WaitClaim} {
+				ctx, end := e.start()
+				ready, c := false, new(Cond)
+				c.L = funcLock{unlock: func() { ready = true; c.Signal(); end() }}
+				assert.NoError(t, wait(c, ctx, func() bool { return ready }), e.name)
+			}
+			ctx, end := e.start()
+			c := new(Cond)
+			c.L = funcLock{unlock: func() { c.Signal(); end() }}
+			assert.NoError(t, c.WaitContext(ctx), e.name)
+		}
+	})
+}
+
+func TestMonitorWaitFailsForAnyContextThatEnds(t *testing.T) {
+	for _, e := range endings {
+		eachMode(t, func(t *testing.T, m *Monitor, in mode) {
+			if ctx, end := e.start(); !e.takenBack {
+				end()
+				assert.Equal(t, e.want, in.waitFor(ctx, m, isFalse), "on entry: %s", e.name)
+			}
+			if ctx, end := e.start(); !e.silent {
+				s := in.sleep(ctx, m, isFalse)
+				end()
+				synctest.Wait()
+				assert.Equal(t, e.want, s.err, e.name)
+			}
+		})
+	}
+}
+
 // A looseContext is a framework's Context, whose Done and Err need not agree.
 type looseContext struct {
 	context.Context
@@ -75,8 +157,6 @@ var endings = []ending{
 		start: loosely(func(c *looseContext) { c.errs = []error{assert.AnError} })},
 }
 
-func isFalse() bool { return false }
-
 // hopelessWaits are the waits that take a context, with nothing to succeed on.
 var hopelessWaits = map[string]func(*Cond, context.Context) error{
 	"WaitContext": (*Cond).WaitContext,
@@ -102,69 +182,4 @@ func eachEnding(t *testing.T, suits func(method string, e ending) bool, test fun
 			})
 		}
 	}
-}
-
-func TestAnyContextThatEndedBeforeTheWaitFailsItWithoutJoining(t *testing.T) {
-	eachEnding(t, func(_ string, e ending) bool { return !e.takenBack }, func(t *testing.T, l *line, _ string, end, wait func()) {
-		inLine := -1
-		l.lock.afterUnlock = func() { inLine = l.Waiters() }
-		end()
-		wait()
-		assert.Zero(t, inLine, "L is released, with nobody in line")
-	})
-}
-
-func TestAnyContextThatEndsDuringTheWaitFailsIt(t *testing.T) {
-	eachEnding(t, func(_ string, e ending) bool { return !e.silent }, func(t *testing.T, l *line, _ string, end, wait func()) {
-		go func() {
-			synctest.Wait()
-			end()
-		}()
-		wait()
-	})
-}
-
-func TestAnyContextThatEndsJustAfterAVainSignalFailsTheWait(t *testing.T) {
-	suits := func(method string, e ending) bool { return method != "WaitContext" }
-	for range 20 { // a select with two ready cases picks at random
-		eachEnding(t, suits, func(t *testing.T, l *line, method string, end, wait func()) {
-			var next *Ticket
-			l.lock.afterUnlock = func() {
-				next = l.NewTicket()
-				l.Signal()
-				end()
-			}
-			wait()
-			assert.Equal(t, method == "WaitClaim", received(next.C), "only a claim passes the Signal on")
-			next.Stop()
-		})
-	}
-}
-
-func TestContextThatEndsBetweenErrAndDoneGivesItsOwnError(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		for method, wait := range hopelessWaits {
-			ctx := newLooseContext()
-			ctx.errs = []error{nil, context.DeadlineExceeded}
-			close(ctx.done)
-			assert.Equal(t, context.DeadlineExceeded, wait(NewCond(funcLock{}), ctx), method)
-		}
-	})
-}
-
-func TestSuccessWinsOverAnyContextThatHasEnded(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		for _, e := range endings {
-			for _, wait := range []conditionalWait{(*Cond).WaitFor, (*Cond).WaitClaim} {
-				ctx, end := e.start()
-				ready, c := false, new(Cond)
-				c.L = funcLock{unlock: func() { ready = true; c.Signal(); end() }}
-				assert.NoError(t, wait(c, ctx, func() bool { return ready }), e.name)
-			}
-			ctx, end := e.start()
-			c := new(Cond)
-			c.L = funcLock{unlock: func() { c.Signal(); end() }}
-			assert.NoError(t, c.WaitContext(ctx), e.name)
-		}
-	})
 }

@@ -15,40 +15,6 @@ import (
 // These tests run outside bubbles, where relays happen. A stranded waiter shows
 // as a count that is never reached.
 
-// A crowd is enough waiters on one Cond for a Broadcast to start a relay.
-type crowd struct {
-	*Cond
-	t               *testing.T
-	added           int
-	ended, notified atomic.Int64
-}
-
-// add parks minRelay more waiters, each calling wait without taking L first.
-func (c *crowd) add(wait func() bool) {
-	before := c.Waiters()
-	c.added += minRelay
-	for range minRelay {
-		go func() {
-			defer func() {
-				_ = recover() // of an L that panics on purpose
-				c.ended.Add(1)
-			}()
-			if wait() {
-				c.notified.Add(1)
-			}
-		}()
-	}
-	awaitWaiters(c.t, c.Cond, before+minRelay)
-}
-
-func (c *crowd) addWith(m method) { c.add(func() bool { return m.wait(c.Cond, never) }) }
-
-// awaitAllBut returns once no more than stuck of the waits have yet to end.
-func (c *crowd) awaitAllBut(stuck int) {
-	c.t.Helper()
-	spinUntil(c.t, "the waits end", func() bool { return c.ended.Load() >= int64(c.added-stuck) })
-}
-
 func TestBroadcastToACrowdOfEveryKindWakesThemAll(t *testing.T) {
 	c := crowd{Cond: NewCond(funcLock{}), t: t}
 	for _, methods := range [][]method{allWaits, allMethods, allWaits} {
@@ -173,4 +139,38 @@ func TestSenderIsDoneWithAWaiterBeforeItWakesIt(t *testing.T) {
 			assert.True(t, atWakeUp == w.place, name)
 		})
 	}
+}
+
+// A crowd is enough waiters on one Cond for a Broadcast to start a relay.
+type crowd struct {
+	*Cond
+	t               *testing.T
+	added           int
+	ended, notified atomic.Int64
+}
+
+// add parks minRelay more waiters, each calling wait without taking L first.
+func (c *crowd) add(wait func() bool) {
+	before := c.Waiters()
+	c.added += minRelay
+	for range minRelay {
+		go func() {
+			defer func() {
+				_ = recover() // of an L that panics on purpose
+				c.ended.Add(1)
+			}()
+			if wait() {
+				c.notified.Add(1)
+			}
+		}()
+	}
+	awaitWaiters(c.t, c.Cond, before+minRelay)
+}
+
+func (c *crowd) addWith(m method) { c.add(func() bool { return m.wait(c.Cond, never) }) }
+
+// awaitAllBut returns once no more than stuck of the waits have yet to end.
+func (c *crowd) awaitAllBut(stuck int) {
+	c.t.Helper()
+	spinUntil(c.t, "the waits end", func() bool { return c.ended.Load() >= int64(c.added-stuck) })
 }

@@ -6,13 +6,6 @@ import (
 	"time"
 )
 
-// terms say what ends a wait. At most one of done and timeout is set.
-type terms struct {
-	done    <-chan struct{} // expire when this is closed
-	timeout time.Duration   // expire after this long
-	ready   func() bool     // a condition or claim, for selectReady to run
-}
-
 // A waiter is one wait on a Cond.
 type waiter struct {
 	place
@@ -23,6 +16,13 @@ type waiter struct {
 
 	volunteered atomic.Bool // see volunteer
 	forTicket   bool        // wakeups is a Ticket's C, and no wait is asleep on it
+}
+
+// terms say what ends a wait. At most one of done and timeout is set.
+type terms struct {
+	done    <-chan struct{} // expire when this is closed
+	timeout time.Duration   // expire after this long
+	ready   func() bool     // a condition or claim, for selectReady to run
 }
 
 // A stopped timer can stay in the runtime's heap and keep its waiter reachable, and
@@ -59,17 +59,6 @@ func (w *waiter) recycle() {
 	}
 }
 
-// takeBackWakeUp reports whether w had a wake-up that nobody had received. Of all who
-// try to receive it only one succeeds, so a Signal is used or passed on once.
-func (w *waiter) takeBackWakeUp() bool {
-	select {
-	case <-w.wakeups:
-		return true
-	default:
-		return false
-	}
-}
-
 // startTimer starts the timeout of w, which has one and has joined the line.
 func (w *waiter) startTimer() {
 	if w.timer == nil {
@@ -85,6 +74,13 @@ func (w *waiter) stopTimer() (fired bool) {
 	return w.timeout != 0 && !w.timer.Stop()
 }
 
+// timeOut runs when w's timer fires. It sends a wake-up even if a notifier has
+// won, since that is how the wait learns that the timer is done with w.
+func (w *waiter) timeOut() {
+	w.list.expire(w)
+	w.wake()
+}
+
 // abandon takes w out of the line for a wait that will not sleep after all, collects
 // its wake-ups and recycles it. It returns how w left the line.
 func (w *waiter) abandon() outcome {
@@ -98,9 +94,13 @@ func (w *waiter) abandon() outcome {
 	return w.outcome
 }
 
-// timeOut runs when w's timer fires. It sends a wake-up even if a notifier has
-// won, since that is how the wait learns that the timer is done with w.
-func (w *waiter) timeOut() {
-	w.list.expire(w)
-	w.wake()
+// takeBackWakeUp reports whether w had a wake-up that nobody had received. Of all who
+// try to receive it only one succeeds, so a Signal is used or passed on once.
+func (w *waiter) takeBackWakeUp() bool {
+	select {
+	case <-w.wakeups:
+		return true
+	default:
+		return false
+	}
 }

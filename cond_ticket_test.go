@@ -1,9 +1,11 @@
 package ctxcond
 
 import (
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"testing"
+	"weak"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -113,5 +115,47 @@ func TestSignalRacingTwoStopsAndAReceiveIsUsedExactlyOnce(t *testing.T) {
 		require.NotEqual(t, used, received(second.C))
 		require.False(t, received(first.C) || received(third.C))
 		require.LessOrEqual(t, stoppedInLine.Load(), int32(1))
+	}
+}
+
+func TestSecondStopLeavesAReusedCondAlone(t *testing.T) {
+	for name, notify := range notifications {
+		var c Cond
+		old := c.NewTicket()
+		notify(&c)
+		old.Stop()
+		c = Cond{}
+		current := c.NewTicket()
+		assert.False(t, old.Stop(), name)
+		assert.Equal(t, 1, c.Waiters(), name)
+		c.Signal()
+		assert.True(t, received(current.C), name)
+	}
+}
+
+func TestKeptTicketDoesNotKeepItsNeighbours(t *testing.T) {
+	for _, notify := range notifications {
+		var c Cond
+		ahead, kept, behind := weak.Make(c.NewTicket().w), c.NewTicket(), weak.Make(c.NewTicket().w)
+		for c.Waiters() > 0 {
+			notify(&c)
+		}
+		assertCollected(t, ahead)
+		assertCollected(t, behind)
+		runtime.KeepAlive(kept)
+	}
+}
+
+func TestStoppedTicketDoesNotKeepItsCond(t *testing.T) {
+	c := new(Cond)
+	kept := c.NewTicket()
+	kept.Stop()
+	assertCollected(t, weak.Make(c))
+	runtime.KeepAlive(kept)
+}
+
+func TestStopOnAHomeMadeTicketPanics(t *testing.T) {
+	for _, ticket := range []*Ticket{nil, {}} {
+		assert.PanicsWithValue(t, "ctxcond: Stop on a Ticket that did not come from NewTicket", func() { ticket.Stop() })
 	}
 }

@@ -2,7 +2,7 @@ package ctxcond
 
 import (
 	"context"
-	"math/rand/v2"
+	"fmt"
 	"runtime"
 	"slices"
 	"sync"
@@ -13,56 +13,7 @@ import (
 	"weak"
 
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 )
-
-// Waiters join three Guards and WaitFor, give up and are served at random. A slice says
-// who should be served next.
-func TestGuardsAndWaitForShareOneOrderOfArrival(t *testing.T) {
-	for seed := range uint64(50) {
-		synctest.Test(t, func(t *testing.T) {
-			var m Monitor
-			type entrant struct {
-				id, kind int
-				cancel   func()
-			}
-			var line []entrant
-			var served, want []int
-			var open [4]bool // which kinds may take the item
-			var waits []waitCall
-			for kind := range open {
-				waits = append(waits, mode{guarded: kind > 0}.waiting(&m, func() bool { return open[kind] }))
-			}
-			random := rand.New(rand.NewPCG(seed, 5))
-			for id := range 120 {
-				switch choice := random.IntN(10); {
-				case choice < 6 || len(line) == 0:
-					ctx, cancel := context.WithCancel(t.Context())
-					e := entrant{id, random.IntN(len(waits)), cancel}
-					line = append(line, e)
-					go writeMode.hold(&m, func() {
-						if waits[e.kind](ctx) == nil {
-							served, open = append(served, id), [4]bool{}
-						}
-					})
-				case choice < 8:
-					i := []int{0, len(line) / 2, len(line) - 1}[random.IntN(3)]
-					line[i].cancel()
-					line = slices.Delete(line, i, i+1)
-				default:
-					offer := [4]bool{random.IntN(2) == 0, random.IntN(2) == 0, random.IntN(2) == 0, random.IntN(2) == 0}
-					if i := slices.IndexFunc(line, func(e entrant) bool { return offer[e.kind] }); i >= 0 {
-						want, line = append(want, line[i].id), slices.Delete(line, i, i+1)
-						change(&m, func() { open = offer })
-					}
-				}
-				synctest.Wait()
-				require.Equal(t, want, served, "seed %d", seed)
-				require.Len(t, waitersOn(&m), len(line))
-			}
-		})
-	}
-}
 
 func TestGuardWithWaitersInBothModesIsCalledOnceForEach(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
@@ -151,4 +102,60 @@ func TestCallsOfAGuardAreLinearInItsCrowd(t *testing.T) {
 			assert.LessOrEqual(t, int(calls.Load()), 6*callers, name)
 		})
 	}
+}
+
+func TestGuardWhoseConditionPanicsFailsItsOwnWaitersAndNobodyElses(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var m Monitor
+		divisor := 1
+		faulty, sound := m.NewGuard(func() bool { return 1/divisor == 0 }), m.NewGuard(func() bool { return divisor == 0 })
+		unready := m.NewGuard(isFalse)
+		sleepers := map[*Guard][]*sleeper{}
+		for _, in := range []mode{writeMode, readMode, writeMode, readMode} {
+			for _, g := range []*Guard{faulty, sound, unready} {
+				sleepers[g] = append(sleepers[g], in.sleepIn(t.Context(), &m, g.Wait))
+			}
+		}
+		change(&m, func() { divisor = 0 })
+		for i := range 4 {
+			assert.Contains(t, fmt.Sprint(sleepers[faulty][i].panicked), "divide by zero")
+			assert.True(t, sleepers[sound][i].succeeded())
+			assert.False(t, sleepers[unready][i].ended)
+		}
+	})
+}
+
+func TestOnePanicOfAGuardReachesEveryReaderThatTheCallWasFor(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var m Monitor
+		once := false
+		g := m.NewGuard(func() bool {
+			if once {
+				once = false
+				panic("boom")
+			}
+			return false
+		})
+		sleepers := []*sleeper{readMode.sleepIn(t.Context(), &m, g.Wait), readMode.sleepIn(t.Context(), &m, g.Wait)}
+		change(&m, func() { once = true })
+		for _, s := range sleepers {
+			assert.Equal(t, "boom", s.panicked)
+		}
+	})
+}
+
+func TestGuardThatNewGuardDidNotMakePanicsAndLeavesTheLockAndTheLine(t *testing.T) {
+	eachMode(t, func(t *testing.T, m *Monitor, in mode) {
+		done := false
+		g := m.NewGuard(func() bool { return done })
+		before := in.sleepIn(t.Context(), m, g.Wait)
+		for _, other := range []*Guard{nil, new(Guard), copyOf(g)} {
+			assert.Equal(t, sleeper{ended: true, heldAs: in.name, panicked: "ctxcond: Wait on a Guard that is a copy or did not come from NewGuard"},
+				*in.sleepIn(t.Context(), m, other.Wait))
+		}
+		assert.PanicsWithValue(t, "ctxcond: NewGuard with nil ready function", func() { m.NewGuard(nil) })
+		assert.Len(t, waitersOn(m), 1)
+		change(m, func() { done = true })
+		assert.True(t, before.succeeded())
+	})
 }

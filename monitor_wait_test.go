@@ -7,19 +7,97 @@ import (
 	"runtime/debug"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
 
-// These tests are of conditions that panic or call runtime.Goexit.
+func TestMonitorWaitReleasesTheLockAndReturnsWithItInTheSameMode(t *testing.T) {
+	eachMode(t, func(t *testing.T, m *Monitor, in mode) {
+		ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
+		defer cancel()
+		done := false
+		served, timedOut := in.sleep(ctx, m, func() bool { return done }), in.sleep(ctx, m, isFalse)
+		assert.Empty(t, lockedAs(m))
+		change(m, func() {})
+		assert.False(t, served.ended)
 
-// releases are the ways to release the write lock. Each is called with it held.
-var releases = map[string]func(*Monitor, context.Context){
-	"Unlock":             func(*Monitor, context.Context) {}, // the caller's own follows
-	"WaitFor":            func(m *Monitor, ctx context.Context) { _ = m.WaitFor(ctx, isFalse) },
-	"an expired WaitFor": func(m *Monitor, _ context.Context) { _ = m.WaitFor(cancelled, isFalse) },
+		change(m, func() { done = true })
+		assert.Equal(t, sleeper{ended: true, returned: true, heldAs: in.name}, *served)
+		advance(time.Hour - 1)
+		writeMode.hold(m, func() { assert.Equal(t, 1, sleepersOn(m)) })
+		advance(1)
+		assert.Equal(t, sleeper{ended: true, returned: true, heldAs: in.name, err: context.DeadlineExceeded}, *timedOut)
+		assert.Zero(t, sleepersOn(m))
+	})
 }
+
+func TestMonitorWaitSucceedsIfItsConditionIsTrueThoughItsContextHasEnded(t *testing.T) {
+	eachMode(t, func(t *testing.T, m *Monitor, in mode) {
+		ctx, cancel := context.WithCancel(t.Context())
+		done := false
+		ready := func() bool { return done }
+		s := in.sleep(ctx, m, ready)
+		change(m, func() {
+			cancel()
+			spinUntil(t, "the sleeper wakes without the lock", func() bool { return sleepersOn(m) == 0 })
+			done = true
+		})
+		assert.True(t, s.succeeded())
+		assert.NoError(t, in.waitFor(ctx, m, ready))
+	})
+}
+
+func TestMonitorWaitThatHasExpiredOnEntryStillLetsOthersHaveTheLock(t *testing.T) {
+	for _, in := range allModes {
+		var m Monitor
+		done := false
+		in.hold(&m, func() {
+			go writeMode.hold(&m, func() { done = true })
+			spinUntil(t, "the careless loop ends", func() bool { return in.waiting(&m, func() bool { return done })(cancelled) == nil })
+		})
+	}
+}
+
+func TestWaitsWorkUnderEveryWayToLock(t *testing.T) {
+	modes := []mode{
+		{name: "Lock", lock: func(m *Monitor) { assert.True(t, m.TryLock()) }, unlock: (*Monitor).Unlock},
+		{name: "RLock", lock: func(m *Monitor) { assert.True(t, m.TryRLock()) }, unlock: (*Monitor).RUnlock},
+		{name: "RLock", lock: func(m *Monitor) { m.RLocker().Lock() }, unlock: func(m *Monitor) { m.RLocker().Unlock() }},
+	}
+	for _, in := range modes {
+		eachOf(t, []mode{in, in.onAGuard()}, func(t *testing.T, m *Monitor, in mode) {
+			done := false
+			s := in.sleep(t.Context(), m, func() bool { return done })
+			require.True(t, m.TryLock())
+			done = true
+			m.Unlock()
+			synctest.Wait()
+			assert.Equal(t, sleeper{ended: true, returned: true, heldAs: in.name}, *s)
+		})
+	}
+}
+
+func TestMonitorWaitWithANilArgumentPanicsAndKeepsTheLock(t *testing.T) {
+	eachMode(t, func(t *testing.T, m *Monitor, in mode) {
+		var none context.Context
+		assert.Equal(t, sleeper{ended: true, heldAs: in.name, panicked: "ctxcond: wait with nil context"},
+			*in.sleep(none, m, isFalse))
+		assert.Equal(t, sleeper{ended: true, heldAs: in.name, panicked: "ctxcond: WaitFor with nil ready function"},
+			*in.sleepIn(t.Context(), m, func(ctx context.Context) error { return m.WaitFor(ctx, nil) }))
+		assert.Zero(t, sleepersOn(m))
+	})
+}
+
+func TestMonitorWaitWithoutTheLockPanics(t *testing.T) {
+	var m Monitor
+	assert.PanicsWithValue(t, "ctxcond: WaitFor on a Monitor that is not locked", func() { _ = m.WaitFor(t.Context(), isFalse) })
+	assert.PanicsWithValue(t, "ctxcond: Guard.Wait on a Monitor that is not locked", func() { _ = m.NewGuard(isFalse).Wait(t.Context()) })
+	assert.Empty(t, lockedAs(&m))
+}
+
+// Conditions that panic or call runtime.Goexit.
 
 // Two faulty conditions stand in each line, before and between sound ones.
 func TestConditionThatFailsInAnothersReleaseStrandsNobodyAndLeavesTheLockFree(t *testing.T) {
@@ -105,12 +183,6 @@ func TestWriterWhoseConditionPanicsIsWokenInItsTurnAndAlone(t *testing.T) {
 	})
 }
 
-type settings struct{ open bool }
-
-type service struct{ settings *settings }
-
-func (s *service) isOpen() bool { return s.settings.open }
-
 func TestTraceOfAPanicNamesTheCondition(t *testing.T) {
 	eachMode(t, func(t *testing.T, m *Monitor, in mode) {
 		s, trace := service{new(settings)}, ""
@@ -139,14 +211,6 @@ func TestPanicIsNotLostWhenItsWaiterGivesUpAtThatMoment(t *testing.T) {
 		change(m, func() {})
 		assert.Equal(t, sleeper{ended: true, heldAs: in.name, panicked: "boom"}, *s)
 	})
-}
-
-//go:noinline
-func failOnALargeFrame(fail func(), i int) bool {
-	var frame [8 << 10]bool
-	frame[i%len(frame)] = true
-	fail()
-	return frame[0]
 }
 
 // The conditions' frames would need 560 MB if they were all on the releaser's stack.
@@ -233,46 +297,6 @@ func TestWaiterThatIsHandedTheLockAsAnothersGoexitEndsItDoesNotLockAgain(t *test
 	})
 }
 
-func TestGuardWhoseConditionPanicsFailsItsOwnWaitersAndNobodyElses(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		var m Monitor
-		divisor := 1
-		faulty, sound := m.NewGuard(func() bool { return 1/divisor == 0 }), m.NewGuard(func() bool { return divisor == 0 })
-		unready := m.NewGuard(isFalse)
-		sleepers := map[*Guard][]*sleeper{}
-		for _, in := range []mode{writeMode, readMode, writeMode, readMode} {
-			for _, g := range []*Guard{faulty, sound, unready} {
-				sleepers[g] = append(sleepers[g], in.sleepIn(t.Context(), &m, g.Wait))
-			}
-		}
-		change(&m, func() { divisor = 0 })
-		for i := range 4 {
-			assert.Contains(t, fmt.Sprint(sleepers[faulty][i].panicked), "divide by zero")
-			assert.True(t, sleepers[sound][i].succeeded())
-			assert.False(t, sleepers[unready][i].ended)
-		}
-	})
-}
-
-func TestOnePanicOfAGuardReachesEveryReaderThatTheCallWasFor(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		var m Monitor
-		once := false
-		g := m.NewGuard(func() bool {
-			if once {
-				once = false
-				panic("boom")
-			}
-			return false
-		})
-		sleepers := []*sleeper{readMode.sleepIn(t.Context(), &m, g.Wait), readMode.sleepIn(t.Context(), &m, g.Wait)}
-		change(&m, func() { once = true })
-		for _, s := range sleepers {
-			assert.Equal(t, "boom", s.panicked)
-		}
-	})
-}
-
 func TestReadersWokenAfterAGoexitGoBackToSleepIfTheirConditionsAreFalse(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var m Monitor
@@ -300,3 +324,12 @@ func TestUnlockDeferredPastAPanicServesTheSleepersAndLetsThePanicGoOn(t *testing
 		assert.True(t, sound.succeeded())
 	})
 }
+
+// failures are the ways in which a condition can fail to return.
+var failures = map[string]func(){"panic": func() { panic("boom") }, "Goexit": runtime.Goexit}
+
+type settings struct{ open bool }
+
+type service struct{ settings *settings }
+
+func (s *service) isOpen() bool { return s.settings.open }

@@ -1,6 +1,7 @@
 package ctxcond
 
 import (
+	"context"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -35,6 +36,27 @@ func TestOneCondMovesInAndOutOfBubbles(t *testing.T) {
 			})
 		}
 	})
+}
+
+func TestOneMonitorMovesInAndOutOfBubbles(t *testing.T) {
+	var m Monitor
+	timeOut := func(in mode, limit time.Duration) {
+		ctx, cancel := context.WithTimeout(context.Background(), limit)
+		defer cancel()
+		assert.Equal(t, context.DeadlineExceeded, in.waitFor(ctx, &m, isFalse))
+	}
+	for range 5 {
+		for _, in := range allModes {
+			timeOut(in, 20*time.Microsecond)
+			synctest.Test(t, func(t *testing.T) {
+				start, done := time.Now(), false
+				timeOut(in, time.Hour)
+				time.AfterFunc(time.Minute, func() { writeMode.hold(&m, func() { done = true }) })
+				assert.NoError(t, in.waitFor(t.Context(), &m, func() bool { return done }))
+				assert.Equal(t, time.Hour+time.Minute, time.Since(start))
+			})
+		}
+	}
 }
 
 func TestFakeClockIsExactAtAnyDate(t *testing.T) {
