@@ -87,7 +87,8 @@ func (w *waiter) abandon() outcome {
 	if w.stopTimer() {
 		<-w.wakeups
 	}
-	if w.list.expire(w); w.outcome != expired {
+	w.list.expire(w)
+	if w.outcome != expired { // a notifier chose w first, and sends a wake-up
 		<-w.wakeups
 	}
 	defer w.recycle()

@@ -544,7 +544,8 @@ func failOnALargeFrame(fail func(), i int) bool {
 // assertUsualOnOneProcessor is for tests of who runs first. On one processor the scheduler's
 // order is fixed, but for a preemption or its occasional look at the global queue. So each
 // scene is played many times, and must nearly always end as expected.
-func assertUsualOnOneProcessor(t *testing.T, scene func(t *testing.T, m *Monitor) (asExpected bool)) {
+func assertUsualOnOneProcessor(t *testing.T, want string, scene func(t *testing.T, m *Monitor) (asExpected bool)) {
+	t.Helper()
 	if race.Enabled {
 		t.Skip("the race detector shuffles the run queue")
 	}
@@ -558,5 +559,9 @@ func assertUsualOnOneProcessor(t *testing.T, scene func(t *testing.T, m *Monitor
 			}
 		})
 	}
-	assert.Greater(t, expected, plays*3/4)
+	if expected <= plays*3/4 {
+		t.Errorf("expected %s in more than %d of %d plays, but saw it in %d.\n"+
+			"This rests on the order in which one processor runs goroutines, which Go does not promise. "+
+			"If the library has not changed, Go's scheduler may have.", want, plays*3/4, plays, expected)
+	}
 }

@@ -20,8 +20,12 @@ func (m *Monitor) nobodyToWake() bool {
 func (m *Monitor) release(unready *monitorWaiter) {
 	var writer *monitorWaiter
 	defer func() {
+		handed := false
+		if writer != nil && writer.overtaken {
+			handed = writer.rouse(stateHanded) // fails if the writer is awake already
+		}
 		switch {
-		case writer != nil && writer.overtaken && writer.rouse(stateHanded):
+		case handed:
 			// No reader could get in before this writer's own release, which looks at them.
 			// A wait need not await the writer: it sleeps anyway, and cannot return without the lock.
 			writer.handOver(unready == nil)
@@ -67,8 +71,10 @@ func (m *Monitor) releaseToReaders(writer *monitorWaiter) {
 		}
 		m.unlockAndWake(&chosen, writer)
 	}()
-	for findReady(m.readers.first, nil, false, &w); w != nil; {
-		findReady(m.chooseReader(w, &chosen), nil, false, &w)
+	findReady(m.readers.first, nil, false, &w)
+	for w != nil {
+		rest := m.chooseReader(w, &chosen)
+		findReady(rest, nil, false, &w)
 	}
 }
 

@@ -401,7 +401,7 @@ func TestChosenWriterRunsBeforeTheReadersOfTheSameRelease(t *testing.T) {
 		for _, in := range writeModes {
 			for _, owed := range []bool{false, true} {
 				t.Run(fmt.Sprintf("%s, %s, handed %t", via, in, owed), func(t *testing.T) {
-					assertUsualOnOneProcessor(t, func(t *testing.T, m *Monitor) bool {
+					assertUsualOnOneProcessor(t, "the chosen writer to run before any reader", func(t *testing.T, m *Monitor) bool {
 						const readers = 300 // more than a processor's own queue holds
 						var readersCalled atomic.Int64
 						done, before := false, int64(-1)
@@ -428,7 +428,7 @@ func TestChosenWriterRunsBeforeTheReadersOfTheSameRelease(t *testing.T) {
 
 // To start a goroutine, as to send a log line to one, takes the place of whichever was to run next.
 func TestWaiterThatIsHandedTheLockRunsFirstWhateverItsReleaserDoesNext(t *testing.T) {
-	eachHandOver(t, func(release func(inHold func())) bool {
+	eachHandOver(t, "the waiter to run before any unrelated goroutine", func(release func(inHold func())) bool {
 		ran, before := startUnrelated(), int64(-1)
 		release(func() { before = ran.Load() })
 		go ran.Add(1)
@@ -438,11 +438,12 @@ func TestWaiterThatIsHandedTheLockRunsFirstWhateverItsReleaserDoesNext(t *testin
 }
 
 func TestReleaseDoesNotGiveWayToUnrelatedGoroutines(t *testing.T) {
-	eachHandOver(t, func(release func(inHold func())) bool {
+	const want = "the release to return before any unrelated goroutine runs"
+	eachHandOver(t, want, func(release func(inHold func())) bool {
 		return noneGetsAheadOf(func() { release(func() {}) })
 	})
 	t.Run("an expired WaitFor under RLock, with a writer waiting", func(t *testing.T) {
-		assertUsualOnOneProcessor(t, func(t *testing.T, m *Monitor) bool {
+		assertUsualOnOneProcessor(t, want, func(t *testing.T, m *Monitor) bool {
 			m.RLock()
 			defer m.RUnlock()
 			go writeMode.hold(m, func() {})
@@ -453,7 +454,7 @@ func TestReleaseDoesNotGiveWayToUnrelatedGoroutines(t *testing.T) {
 }
 
 func TestWokenReadersDoNotQueueBehindAWriterAndSoKeepOutTheNext(t *testing.T) {
-	assertUsualOnOneProcessor(t, func(t *testing.T, m *Monitor) bool {
+	assertUsualOnOneProcessor(t, "the woken readers to yield, and so leave the lock free", func(t *testing.T, m *Monitor) bool {
 		var readers sync.WaitGroup
 		defer readers.Wait()
 		done := false
@@ -511,7 +512,7 @@ func noneGetsAheadOf(release func()) bool {
 // eachHandOver plays scene for each kind of release. It calls scene under Lock, when a waiter is
 // owed the lock and its condition is true. release ends the caller's hold, and the waiter
 // calls inHold in its own.
-func eachHandOver(t *testing.T, scene func(release func(inHold func())) (asExpected bool)) {
+func eachHandOver(t *testing.T, want string, scene func(release func(inHold func())) (asExpected bool)) {
 	for name, release := range map[string]func(m *Monitor, c *Cond, served func() bool){
 		"Unlock":                func(m *Monitor, _ *Cond, _ func() bool) {},
 		"WaitFor":               func(m *Monitor, _ *Cond, served func() bool) { _ = m.WaitFor(context.Background(), served) },
@@ -520,7 +521,7 @@ func eachHandOver(t *testing.T, scene func(release func(inHold func())) (asExpec
 		"a Cond's expired wait": func(_ *Monitor, c *Cond, _ func() bool) { c.WaitTimeout(0) },
 	} {
 		t.Run(name, func(t *testing.T) {
-			assertUsualOnOneProcessor(t, func(t *testing.T, m *Monitor) bool {
+			assertUsualOnOneProcessor(t, want, func(t *testing.T, m *Monitor) bool {
 				var inHold func()
 				c, done, served := NewCond(m), false, false
 				writeMode.sleepUntil(t.Context(), m, &done, true, func() { inHold(); served = true; c.Signal() })

@@ -123,7 +123,7 @@ func TestUnlockWithoutTheWriteLockIsFatalBeforeItCallsACondition(t *testing.T) {
 func TestEachQueuedReaderPassesABlockedLockOnce(t *testing.T) {
 	const readers, mostReadsEach = 8, 100
 	eachRWLock(t, func(t *testing.T, l rwLock) {
-		assertUsualOnOneProcessor(t, func(t *testing.T, _ *Monitor) bool {
+		assertUsualOnOneProcessor(t, "each queued reader to read once before the queued writer", func(t *testing.T, _ *Monitor) bool {
 			var all sync.WaitGroup
 			var reads, passed atomic.Int64
 			l.Lock()

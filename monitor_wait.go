@@ -44,7 +44,8 @@ func (m *Monitor) wait(ctx context.Context, ready func() bool, g *Guard, held sy
 		return nil
 	}
 	if watch.ended() {
-		if letOthersIn(held); ready() {
+		letOthersIn(held)
+		if ready() {
 			return nil
 		}
 		return watch.err

@@ -115,7 +115,8 @@ func (l *monitorLine) leave(w *monitorWaiter) {
 			p.followers.remove(w)
 			return
 		}
-		if p.leader = p.followers.first; p.leader != nil {
+		p.leader = p.followers.first
+		if p.leader != nil {
 			younger := w.next
 			for younger != nil && younger.arrival < p.leader.arrival {
 				younger = younger.next
@@ -133,18 +134,19 @@ type chain struct {
 	first *monitorWaiter
 }
 
-// insert puts w before behind, or at the end if behind is nil. behind is never the first.
-func (c *chain) insert(w, behind *monitorWaiter) {
+// insert links w in just ahead of next, which is in the chain and is not its first. If next
+// is nil, w goes at the end.
+func (c *chain) insert(w, next *monitorWaiter) {
 	if c.first == nil {
 		c.first, w.prev = w, w
 		return
 	}
-	w.next = behind
-	if behind == nil {
-		behind = c.first
+	w.next = next
+	if next == nil {
+		next = c.first // whose prev is the last waiter
 	}
-	w.prev = behind.prev
-	w.prev.next, behind.prev = w, w
+	w.prev = next.prev
+	w.prev.next, next.prev = w, w
 }
 
 func (c *chain) remove(w *monitorWaiter) {

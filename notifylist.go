@@ -9,11 +9,17 @@ import (
 type outcome uint8
 
 const (
-	unmarked         outcome = iota // in line, or broadcast to: see notifyList.holds
-	signalled                       // given a plain Signal
-	byBroadcastReady                // also one with no condition that SignalReady passed; not a Signal
-	bySignalReady                   // its condition was the first true one; counts as a Signal
-	expired                         // left by itself
+	// The waiter is in line, or a Broadcast has taken the whole line. notifyList.holds tells which.
+	unmarked outcome = iota
+	// Signal or SignalN chose the waiter, or another waiter passed a Signal on to it.
+	signalled
+	// BroadcastReady chose the waiter. SignalReady gives this outcome too, to each waiter with no
+	// condition that it wakes on its way. It does not count as a Signal, so it is never passed on.
+	byBroadcastReady
+	// SignalReady stopped at the waiter, whose condition was true. It counts as a Signal.
+	bySignalReady
+	// The waiter gave up, and took itself out of the line.
+	expired
 )
 
 // isSignal reports whether o is a notification that must be used or passed on.
@@ -71,7 +77,10 @@ func (l *notifyList) join(w *waiter, direct bool) (first bool) {
 	}
 	l.tail = w
 	first = l.length.Add(1) == 1
-	l.direct = direct || l.direct && !first
+	if first {
+		l.direct = false // whoever set it has left the line
+	}
+	l.direct = l.direct || direct
 	l.mu.Unlock()
 	return first
 }

@@ -43,10 +43,12 @@ func (c *Cond) WaitFor(ctx context.Context, ready func() bool) error {
 	if ready == nil {
 		panic("ctxcond: WaitFor with nil ready function")
 	}
-	for last := unmarked; !ready(); last = c.waitContext(&watch, ready) {
+	last := unmarked // how the latest wait ended
+	for !ready() {
 		if last == expired {
 			return watch.err
 		}
+		last = c.waitContext(&watch, ready)
 	}
 	return nil
 }
@@ -76,7 +78,8 @@ func (c *Cond) WaitClaim(ctx context.Context, claim func() bool) error {
 	if claim == nil {
 		panic("ctxcond: WaitClaim with nil claim function")
 	}
-	for last := unmarked; !claim(); {
+	last := unmarked // how the latest wait ended
+	for !claim() {
 		if last == expired {
 			return watch.err
 		}
@@ -84,7 +87,8 @@ func (c *Cond) WaitClaim(ctx context.Context, claim func() bool) error {
 			c.Signal() // claim may have declined something that the next would take
 			return watch.err
 		}
-		if last = c.waitContext(&watch, claim); last == byBroadcastReady || last == bySignalReady {
+		last = c.waitContext(&watch, claim)
+		if last == byBroadcastReady || last == bySignalReady {
 			break // the notifier ran claim, and it succeeded
 		}
 	}
