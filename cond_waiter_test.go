@@ -144,6 +144,11 @@ func TestLeakProfileNamesEveryStuckWaiterAfterTimedWaits(t *testing.T) {
 	}
 }
 
+type namedCall struct {
+	name string
+	call func()
+}
+
 // costedWaits returns each wait as a call that itself allocates nothing.
 func costedWaits(ctx context.Context, c *Cond) []namedCall {
 	return []namedCall{

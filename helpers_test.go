@@ -35,11 +35,6 @@ var cancelled = func() context.Context {
 
 func isFalse() bool { return false }
 
-type namedCall struct {
-	name string
-	call func()
-}
-
 // An op is a kind of step in an exploration.
 type op string
 
