@@ -10,6 +10,8 @@ import (
 
 	"github.com/ctxcond/ctxcond/internal/explore"
 	"github.com/ctxcond/ctxcond/internal/race"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 )
 
 // TestEveryInterleaving takes the library through every order of the steps in
@@ -34,6 +36,40 @@ func TestEveryInterleavingOfClaims(t *testing.T) {
 	}
 	bounds.kinds = []kind{claimKind, decliningKind, unreadyKind, ticketKind}
 	exploreAll(t, bounds)
+}
+
+// The worlds have only tickets, because a fault leaves the goroutines of waits asleep.
+func TestExplorationFindsASabotagedLine(t *testing.T) {
+	for want, sabotage := range map[string]func(*notifyList){
+		"the line does not hold the right waiters": func(l *notifyList) { l.head = l.tail },
+		"a back link is wrong":                     func(l *notifyList) { l.tail.prev = nil },
+		"tickets are out of order":                 func(l *notifyList) { l.tail.ticket = l.head.ticket },
+		"a waiter in line has a spent ticket":      func(l *notifyList) { l.notify = l.wait },
+		"a waiter in line has a wake-up":           func(l *notifyList) { l.head.wake() },
+		"the line does not end where it should":    func(l *notifyList) { l.tail = l.head },
+		"Waiters is wrong":                         func(l *notifyList) { l.length.Add(1) },
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			_, err := explore.All(func() explore.World[step] {
+				return sabotagedWorld{newWorld(limits{waiters: 2, waits: 2, kinds: []kind{ticketKind}}), sabotage}
+			})
+			require.Error(t, err, want)
+			assert.Contains(t, err.Error(), want)
+		})
+	}
+}
+
+// A sabotagedWorld has its real line damaged once two stand in it.
+type sabotagedWorld struct {
+	*world
+	sabotage func(*notifyList)
+}
+
+func (w sabotagedWorld) Take(s step) {
+	w.world.Take(s)
+	if len(w.line) == 2 {
+		w.sabotage(&w.cond.list)
+	}
 }
 
 func exploreAll(t *testing.T, bounds limits) {

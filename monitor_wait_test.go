@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"runtime"
 	"runtime/debug"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -77,6 +78,24 @@ func TestWaitsWorkUnderEveryWayToLock(t *testing.T) {
 			assert.Equal(t, sleeper{ended: true, returned: true, heldAs: in.name}, *s)
 		})
 	}
+}
+
+func TestWaitUnderRLockKeepsItsModeAfterAnothersTryLockHasFailed(t *testing.T) {
+	eachOf(t, []mode{readMode, readMode.onAGuard()}, func(t *testing.T, m *Monitor, in mode) {
+		done := false
+		s := in.sleepIn(t.Context(), m, func(ctx context.Context) error {
+			var other sync.WaitGroup
+			other.Go(func() { assert.False(t, m.TryLock()) })
+			other.Wait()
+			if !assert.Equal(t, in.name, lockedAs(m)) {
+				return nil // the wait would be a fatal error
+			}
+			return in.waiting(m, func() bool { return done })(ctx)
+		})
+		assert.Empty(t, lockedAs(m))
+		change(m, func() { done = true })
+		assert.Equal(t, sleeper{ended: true, returned: true, heldAs: in.name}, *s)
+	})
 }
 
 func TestMonitorWaitWithANilArgumentPanicsAndKeepsTheLock(t *testing.T) {
