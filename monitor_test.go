@@ -193,6 +193,9 @@ func TestLockHidesNoRaceFromTheRaceDetector(t *testing.T) {
 	if !race.Enabled {
 		t.Skip("needs the race detector")
 	}
+	if testing.CoverMode() != "" {
+		t.Skip("with -race, coverage counters are atomic, so they order any two goroutines that run the same code")
+	}
 	for name, program := range map[string]func(t *testing.T, l rwLock, all *sync.WaitGroup, write, read func()){
 		"blocked RLocks": func(t *testing.T, l rwLock, all *sync.WaitGroup, write, read func()) {
 			holding(l, func() {
