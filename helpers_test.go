@@ -80,7 +80,7 @@ func crowdSize(n int) int {
 }
 
 // copyOf copies c where go vet cannot see it.
-func copyOf[T Cond | Guard](c *T) *T {
+func copyOf[T Cond | Monitor | Guard](c *T) *T {
 	duplicate := new(T)
 	reflect.ValueOf(duplicate).Elem().Set(reflect.ValueOf(c).Elem())
 	return duplicate

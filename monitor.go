@@ -1,6 +1,10 @@
 package ctxcond
 
-import "sync"
+import (
+	"sync"
+	"sync/atomic"
+	"unsafe"
+)
 
 // A Monitor is a reader/writer lock that wakes its own waiters. It has every method of
 // [sync.RWMutex], and adds [Monitor.WaitFor]. Whenever the write lock is released, by Unlock or
@@ -24,18 +28,22 @@ import "sync"
 // always correct, and is the one for a brief read where writes are frequent. RLock is for a call
 // that waits and only reads, and for reads that are slow or far outnumber the writes.
 //
-// The zero value is an unlocked Monitor. A Monitor must not be copied after first use.
-// To clear one for reuse, let its waits return and then Lock and Unlock it. RLock and RUnlock
-// are not enough, as a writer's Unlock may still be running.
+// The zero value is an unlocked Monitor. A Monitor must not be copied after first use. A copy
+// made while goroutines were waiting panics in Unlock, and in any wait whose condition is false;
+// the original is unharmed.
+//
+// To clear a Monitor for reuse, let its waits return and then Lock and Unlock it. RLock and
+// RUnlock are not enough, as a writer's Unlock may still be running.
 type Monitor struct {
 	mu sync.RWMutex // alone decides the order of Lock and RLock; docs/design.md says why
 
 	// Only a goroutine that holds mu changes the rest, so it is safe to print under Lock.
 	// Many can hold mu for reading at once, so each of those also locks readersMu.
 	readersMu        sync.Mutex
-	readers, writers monitorLine // the waiters, by the mode that they wait in
-	arrivals         uint64      // how many have joined either line
-	writing          bool        // mu is locked for writing; this is how a wait knows its mode
+	readers, writers monitorLine    // the waiters, by the mode that they wait in
+	arrivals         uint64         // how many have joined either line
+	home             atomic.Uintptr // the address of the Monitor that those waiters wait on; see checkCopy
+	writing          bool           // mu is locked for writing; this is how a wait knows its mode
 }
 
 // Lock locks m for writing, as [sync.RWMutex.Lock] does.
@@ -63,7 +71,12 @@ func (m *Monitor) TryLock() bool {
 // goroutines that never block. So do not hold another lock across the Unlock of a contended Monitor.
 // The mutex profile charges both holds to the waiter.
 func (m *Monitor) Unlock() {
-	if m.nobodyToWake() || !m.writing { // misuse gets mu's fatal error, and calls no condition
+	if m.linesAreEmpty() || !m.writing { // misuse gets mu's fatal error, and calls no condition
+		m.unlock()
+		return
+	}
+	m.checkCopy()
+	if m.nobodyToWake() {
 		m.unlock()
 	} else {
 		m.release(nil)
@@ -92,4 +105,27 @@ func (m *Monitor) RLocker() sync.Locker { return m.mu.RLocker() }
 func (m *Monitor) unlock() {
 	m.writing = false
 	m.mu.Unlock()
+}
+
+func (m *Monitor) linesAreEmpty() bool {
+	return m.readers.first == nil && m.writers.first == nil
+}
+
+// checkCopy panics, and changes nothing, if the waiters in m's lines belong to another Monitor.
+// Otherwise it makes m their home, so every wait calls it before it joins. The caller holds mu.
+//
+// The address is kept as an integer because a pointer to itself would stop a finalizer. It cannot
+// change under a waiter: a Monitor that another goroutine can reach is on the heap.
+func (m *Monitor) checkCopy() {
+	here := uintptr(unsafe.Pointer(m))
+	if m.home.Load() == here {
+		return
+	}
+	m.readersMu.Lock()
+	defer m.readersMu.Unlock()
+	if m.linesAreEmpty() {
+		m.home.Store(here)
+	} else if m.home.Load() != here { // another reader may have just made m home, and joined
+		panic("ctxcond: this Monitor is a copy, made while goroutines waited on the original")
+	}
 }

@@ -100,6 +100,7 @@ func TestReleaserIsDoneWithTheMonitorBeforeItWakesAnyone(t *testing.T) {
 	for _, owed := range []bool{false, true} {
 		synctest.Test(t, func(t *testing.T) {
 			var m Monitor
+			m.checkCopy() // as a wait does before it joins
 			var waiters []*monitorWaiter
 			for _, l := range []*monitorLine{&m.readers, &m.readers, &m.writers} {
 				w := newMonitorWaiter(func() bool { return true }, nil)

@@ -80,7 +80,7 @@ func TestPrintingAMonitorUnderItsLockIsNoRaceWithWaitersThatGiveUp(t *testing.T)
 func TestMonitorIsSmall(t *testing.T) {
 	t.Logf("a Monitor is %d bytes, a Guard %d, and a waiter %d without its channel",
 		unsafe.Sizeof(Monitor{}), unsafe.Sizeof(Guard{}), unsafe.Sizeof(monitorWaiter{}))
-	assert.LessOrEqual(t, int(unsafe.Sizeof(Monitor{})), 64)
+	assert.LessOrEqual(t, int(unsafe.Sizeof(Monitor{})), 72)
 }
 
 func TestUnlockingWhatIsNotLockedIsFatal(t *testing.T) {
@@ -115,6 +115,80 @@ func TestUnlockWithoutTheWriteLockIsFatalBeforeItCallsACondition(t *testing.T) {
 			})
 		}
 	}
+}
+
+// Copies.
+
+const monitorIsCopied = "ctxcond: this Monitor is a copy, made while goroutines waited on the original"
+
+func TestUnlockOfACopyMadeWithWaitersPanicsAndTheOriginalServesThem(t *testing.T) {
+	eachMode(t, func(t *testing.T, m *Monitor, in mode) {
+		var calls atomic.Int64
+		n := 0
+		first := in.sleep(t.Context(), m, func() bool { calls.Add(1); return n >= 1 })
+		second := in.sleep(t.Context(), m, func() bool { calls.Add(1); return n >= 2 })
+		change(m, func() {
+			n = 1
+			calls.Store(0)
+			assert.PanicsWithValue(t, monitorIsCopied, copyOf(m).Unlock)
+			assert.Zero(t, calls.Load())
+		})
+		assert.True(t, first.succeeded())
+		assert.False(t, second.ended)
+		change(m, func() { n = 2 })
+		assert.True(t, second.succeeded())
+	})
+}
+
+// The original's own Unlock has nothing to do here, but the copy would keep the waiter for good.
+func TestUnlockOfACopyPanicsThoughItsOnlyWaiterIsAwake(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m, done := new(Monitor), false
+		s, open := sleepAtADoor(t.Context(), m, func() bool { return done })
+		change(m, func() { done = true })
+		change(m, func() { assert.PanicsWithValue(t, monitorIsCopied, copyOf(m).Unlock) })
+		open()
+		assert.True(t, s.succeeded())
+	})
+}
+
+func TestWaitOnACopyMadeWithWaitersPanicsAndTheOriginalServesThem(t *testing.T) {
+	for _, onTheCopy := range allModes {
+		eachMode(t, func(t *testing.T, m *Monitor, in mode) {
+			done := false
+			sleepers := []*sleeper{in.sleep(t.Context(), m, func() bool { return done }), in.sleep(t.Context(), m, func() bool { return done })}
+			duplicate := copyOf(m)
+			onTheCopy.lock(duplicate)
+			assert.NoError(t, onTheCopy.waiting(duplicate, func() bool { return true })(t.Context()))
+			for _, ctx := range []context.Context{t.Context(), cancelled} {
+				assert.PanicsWithValue(t, monitorIsCopied, func() { _ = onTheCopy.waiting(duplicate, isFalse)(ctx) }, onTheCopy)
+				assert.Equal(t, onTheCopy.name, lockedAs(duplicate))
+			}
+			assert.Len(t, waitersOn(m), 2)
+			change(m, func() { done = true })
+			assert.True(t, sleepers[0].succeeded() && sleepers[1].succeeded())
+		})
+	}
+}
+
+// Each copy's first waiters arrive together, so under RLock one checks as another joins.
+func TestCopyMadeWhileNobodyWaitedWorks(t *testing.T) {
+	eachMode(t, func(t *testing.T, m *Monitor, in mode) {
+		for range 500 {
+			var waiters sync.WaitGroup
+			done := false
+			for range 4 {
+				waiters.Go(func() { assert.NoError(t, in.waitFor(t.Context(), m, func() bool { return done })) })
+			}
+			synctest.Wait()
+			change(m, func() { done = true })
+			waiters.Wait()
+			var duplicate *Monitor
+			writeMode.hold(m, func() { duplicate = copyOf(m) })
+			duplicate.Unlock()
+			m = duplicate
+		}
+	})
 }
 
 // The order in which callers of Lock and RLock take turns, which must be a sync.RWMutex's.

@@ -43,6 +43,7 @@ func (m *Monitor) wait(ctx context.Context, ready func() bool, g *Guard, held sy
 	if ready() {
 		return nil
 	}
+	m.checkCopy() // before any deferred step: those would lock again, or touch the lines
 	if watch.ended() {
 		letOthersIn(held)
 		if ready() {
