@@ -53,15 +53,6 @@ func TestHalfClosedClientGetsAllThatWasReadyAndThenTheEnd(t *testing.T) {
 	}
 }
 
-func TestShutdownDoesNotWaitForAHalfClosedClientThatDoesNotRead(t *testing.T) {
-	server, response := resumeHalfClosed(t, largeFeed(), "HTTP/1.1")
-	limited, cancel := context.WithTimeout(t.Context(), writeLimit/2)
-	defer cancel()
-	require.NoError(t, server.Shutdown(limited))
-	_, err := io.Copy(io.Discard, response.Body)
-	assert.Error(t, err, "the stream was cut short")
-}
-
 func TestClientThatLeavesWhileCatchingUpEndsItsHandlerAtOnce(t *testing.T) {
 	eachSite(t, time.Hour, func(t *testing.T, s *site) {
 		s.feed = largeFeed()

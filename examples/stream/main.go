@@ -60,7 +60,7 @@ func run() error {
 		if lines.Text() == "data: goodbye" {
 			grace, cancel := context.WithTimeout(context.Background(), 5*time.Second)
 			defer cancel()
-			return server.Shutdown(grace)
+			return shutDown(grace, server)
 		}
 	}
 	return errors.New("the stream ended before its last event")

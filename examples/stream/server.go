@@ -7,10 +7,6 @@ import (
 	"time"
 )
 
-// shutdownGrace is how long the streams have to send their last events once Shutdown is called.
-// A client that has not taken its events by then is cut off, and loses them.
-const shutdownGrace = 200 * time.Millisecond
-
 // newServer returns a server for endless responses, over HTTP/1 and HTTP/2.
 func newServer(streams http.Handler) *http.Server {
 	ctx, endStreams := context.WithCancelCause(context.Background())
@@ -27,9 +23,7 @@ func newServer(streams http.Handler) *http.Server {
 	server.Protocols.SetHTTP1(true)
 	server.Protocols.SetHTTP2(true)
 	server.Protocols.SetUnencryptedHTTP2(true)
-	server.RegisterOnShutdown(func() {
-		endStreams(http.ErrServerClosed) // or Shutdown would wait for them for ever
-		time.AfterFunc(shutdownGrace, func() { server.Close() })
-	})
+	// Shutdown waits for handlers but does not cancel their contexts.
+	server.RegisterOnShutdown(func() { endStreams(http.ErrServerClosed) })
 	return server
 }

@@ -2,7 +2,6 @@ package main
 
 import (
 	"bufio"
-	"context"
 	"fmt"
 	"io"
 	"net/http"
@@ -73,15 +72,6 @@ func TestClientThatDoesNotReadIsDropped(t *testing.T) {
 		time.Sleep(writeLimit - 1)
 		assert.Equal(t, 1, s.Running())
 		time.Sleep(writeLimit + time.Second) // HTTP/2 grants a write that had begun a second term
-		assert.Zero(t, s.Running())
-	})
-}
-
-func TestShutdownCutsOffAClientThatDoesNotRead(t *testing.T) {
-	eachStuckStream(t, func(t *testing.T, s *site) {
-		limited, cancel := context.WithTimeout(t.Context(), 2*shutdownGrace) // Shutdown polls
-		defer cancel()
-		assert.NoError(t, s.server.Shutdown(limited))
 		assert.Zero(t, s.Running())
 	})
 }

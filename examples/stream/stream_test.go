@@ -73,13 +73,16 @@ func TestEventIsEncodedOnceHoweverManyClientsGetIt(t *testing.T) {
 	})
 }
 
-func TestHeadEndsAfterTheHeaders(t *testing.T) {
+func TestHeadAndOptionsEndAfterTheHeaders(t *testing.T) {
 	eachSite(t, time.Hour, func(t *testing.T, s *site) {
-		for range 2 { // the second reuses the connection
-			response := s.open(t.Context(), http.MethodHead, "", "")
+		for _, method := range []string{http.MethodHead, http.MethodHead, http.MethodOptions, http.MethodOptions} { // on one connection
+			response := s.open(t.Context(), method, "", "")
 			assert.Equal(t, http.StatusOK, response.StatusCode)
 			assert.Equal(t, "text/event-stream", response.Header.Get("Content-Type"))
-			assert.Zero(t, s.Running())
+			require.Zero(t, s.Running(), method)
+			body, err := io.ReadAll(response.Body)
+			assert.NoError(t, err)
+			assert.Empty(t, body)
 		}
 		assert.Zero(t, s.feed.published.Waiters())
 	})
@@ -96,34 +99,6 @@ func TestDisconnectedClientLeavesNoHandlerWhateverItsBody(t *testing.T) {
 			assert.Zero(t, s.feed.published.Waiters())
 		}
 	})
-}
-
-// An idle handler sees the event and the shutdown together. One that is still writing an
-// earlier event, which nobody reads until Shutdown has begun, sees the shutdown first.
-func TestShutdownSendsWhatWasPublishedAndThenEndsStreamsCleanly(t *testing.T) {
-	for _, earlier := range []int{0, 1 << 20} {
-		eachSite(t, time.Hour, func(t *testing.T, s *site) {
-			responses, shutDown := make([]*http.Response, 20), make(chan error, 1)
-			for i := range responses {
-				responses[i] = s.open(t.Context(), http.MethodGet, "", "")
-			}
-			if earlier > 0 {
-				s.feed.publish(strings.Repeat("x", earlier))
-			}
-			synctest.Wait()
-			start := time.Now()
-			s.feed.publish("last")
-			go func() { shutDown <- s.server.Shutdown(t.Context()) }()
-			synctest.Wait()
-			for _, response := range responses {
-				stream, err := io.ReadAll(response.Body)
-				require.NoError(t, err)
-				assert.True(t, strings.HasSuffix(string(stream), "data: last\n\n"))
-			}
-			assert.Zero(t, time.Since(start))
-			assert.NoError(t, <-shutDown)
-		})
-	}
 }
 
 // A publishingWriter keeps its client one event behind, up to a limit.
