@@ -41,7 +41,8 @@ func handler(f *feed, heartbeat time.Duration) http.HandlerFunc {
 		w.Header().Set("Content-Type", "text/event-stream")
 		w.Header().Set("Cache-Control", "no-store, no-transform") // or a compressing proxy holds events back
 		w.Header().Set("X-Accel-Buffering", "no")                 // and so does nginx
-		if r.Method == http.MethodHead || r.Method == http.MethodOptions { // OPTIONS is a browser's preflight
+		// OPTIONS is a browser's preflight.
+		if r.Method == http.MethodHead || r.Method == http.MethodOptions {
 			return
 		}
 		err = send(w, fmt.Appendf(nil, ": connected\nid: %d\n%s\n", seen, notice))
