@@ -141,8 +141,14 @@ func (c *Cond) SignalReady() bool {
 
 // Waiters returns the number of waiters and tickets in line. You need not hold c.L.
 //
-// The number suits metrics and tests. It leaves out waiters that have been woken and will
-// wait again, so to limit the line, keep a count of your own under c.L.
+// To limit the length of the line, check a count with c.L held before you wait. Which count
+// depends on the waiters:
+//
+//   - If all are in [Cond.WaitClaim], and you notify them only with SignalReady and
+//     BroadcastReady, use Waiters, which is then exact. A count of your own around the wait
+//     would include callers that are already served, and so refuse some for whom there is room.
+//   - Otherwise keep a count of your own. Waiters leaves out those that have been woken and
+//     will wait again.
 func (c *Cond) Waiters() int {
 	c.checkCopy()
 	return c.list.len()

@@ -11,8 +11,8 @@
 // function that reports whether it can go on, such as the one given to [Cond.WaitFor].
 //
 // Other goroutines may call a condition, with the lock held, but never after its wait has
-// returned. So a condition must be quick, change nothing, and read only state that the lock
-// guards. It must not call a method of its Monitor, or of any Cond or Ticket, which can
+// returned. So a condition must be quick, change nothing, and decide only by state that the
+// lock guards. It must not call a method of its Monitor, or of any Cond or Ticket, which can
 // deadlock. A closure that captures variables is allocated each time that it is made, so one
 // that is written in the call costs an allocation for each wait.
 //

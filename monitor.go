@@ -25,8 +25,10 @@ import (
 // Monitor or its RLocker; you notify its waiters yourself, and they add nothing to a release.
 //
 // Choose between Lock and RLock as you would between a sync.Mutex and a sync.RWMutex. Lock is
-// always correct, and is the one for a brief read where writes are frequent. RLock is for a call
-// that waits and only reads, and for reads that are slow or far outnumber the writes.
+// always correct, and is the one for a brief read where writes are frequent. RLock is for reads
+// that are slow or far outnumber the writes, and for a call that only reads and waits for a
+// state that lasts, such as a new version. For a state that comes and goes, such as "idle", wait
+// under Lock: under RLock the wait can starve.
 //
 // The zero value is an unlocked Monitor. A Monitor must not be copied after first use. A copy
 // made while goroutines were waiting panics in Unlock, and in any wait whose condition is false;
@@ -67,8 +69,8 @@ func (m *Monitor) TryLock() bool {
 //
 // If Unlock hands the lock to a waiter, it sleeps until that waiter has started to run, though
 // not until it unlocks. The caller must then be scheduled again, which can take a turn of the
-// run queue or more: milliseconds on busy processors, and about 0.6 s was measured beside
-// goroutines that never block. So do not hold another lock across the Unlock of a contended Monitor.
+// run queue or more: milliseconds on busy processors, and far longer beside goroutines that
+// never block. So do not hold another lock across the Unlock of a contended Monitor.
 // The mutex profile charges both holds to the waiter.
 func (m *Monitor) Unlock() {
 	if m.linesAreEmpty() || !m.writing { // misuse gets mu's fatal error, and calls no condition

@@ -24,6 +24,10 @@ import (
 // held. Otherwise it unlocks, even if ctx is already done. It releases one hold of m and no
 // other lock, and does not call the Lock or Unlock of a type that embeds m.
 //
+// A waiter under RLock that finds a writer at the lock, as it wakes or gives up, yields the
+// processor before it queues for the lock. When every processor is busy, it can return long
+// after the lock is free, and it gets fewer turns than a waiter on a [Cond] would.
+//
 // ready must follow the rules under Conditions in the package documentation. If ready panics
 // in another goroutine, that goroutine carries on. This WaitFor calls ready again, so that the
 // trace shows it, and panics with the earlier value if ready now returns.

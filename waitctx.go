@@ -53,12 +53,16 @@ func (c *Cond) WaitFor(ctx context.Context, ready func() bool) error {
 	return nil
 }
 
-// WaitClaim is like [Cond.WaitFor], but serves waiters in order. claim either removes what the
-// caller wants from the state and returns true, or changes nothing and returns false. In all
-// else it follows the rules for a condition. c.L must not be a read lock.
+// WaitClaim is like [Cond.WaitFor], but serves waiters in order. claim either takes what the
+// caller wants from the state and returns true, or leaves the state alone and returns false. In
+// all else it follows the rules for a condition. c.L must not be a read lock.
+//
+// A claim may also take nothing, and only record in its caller's variables what it saw, or the
+// time. If you call BroadcastReady after every change, such a claim misses no state, however
+// brief. WaitFor can miss one, because it calls its condition again once it has c.L.
 //
 // WaitClaim returns nil exactly when claim has returned true, even if ctx is done, and claim
-// is never called again after that. Otherwise it returns ctx.Err(), and nothing was removed.
+// is never called again after that. Otherwise it returns ctx.Err(), and nothing was taken.
 //
 // Notify with [Cond.SignalReady] or [Cond.BroadcastReady]. They call the claims, oldest
 // first, so what you add belongs to a waiter before any newcomer can lock c.L. A claim that
