@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"fmt"
-	"math"
 	"math/rand/v2"
 	"slices"
 	"sync"
@@ -40,8 +39,7 @@ func keyedWorkloads(shrink, microsecond int) (all []workload) {
 			}},
 			workload{fmt.Sprintf("Labels, %d waiters", waiters), "wait", false, []entry{
 				timed("channel for each", func() keyed { return onChannelShelves(waiters).shuffled(waiters, rounds) }),
-				timed("newest job", func() keyed { return onBacklog(1).shuffled(waiters, rounds) }),
-				timed("whole backlog", func() keyed { return onBacklog(math.MaxInt).shuffled(waiters, rounds) }),
+				timed("whole backlog", func() keyed { return onBacklog().shuffled(waiters, rounds) }),
 			}},
 			workload{fmt.Sprintf("Versions, %d waiters", waiters), "wait", false, []entry{
 				versioning("channel for each", func() versioned { return new(channelVersion) }),
@@ -116,18 +114,10 @@ func onShelves(keys, conds int) keyed {
 }
 
 // onBacklog has each waiter take the jobs with its own label, from a backlog that also holds a
-// thousand which nobody wants. It searches them all on arrival, and its claim only the newest depth.
-func onBacklog(depth int) keyed {
+// thousand which nobody wants.
+func onBacklog() keyed {
 	var mu sync.Mutex
 	added, backlog := ctxcond.NewCond(&mu), slices.Repeat([]int{-1}, 1000)
-	take := func(label, depth int) bool {
-		from := max(len(backlog)-depth, 0)
-		i := slices.Index(backlog[from:], label)
-		if i >= 0 {
-			backlog = slices.Delete(backlog, from+i, from+i+1)
-		}
-		return i >= 0
-	}
 	return keyed{func(label, _ int) {
 		mu.Lock()
 		defer mu.Unlock()
@@ -136,9 +126,13 @@ func onBacklog(depth int) keyed {
 	}, func(ctx context.Context, label, _ int) {
 		mu.Lock()
 		defer mu.Unlock()
-		if !take(label, len(backlog)) {
-			_ = added.WaitClaim(ctx, func() bool { return take(label, depth) })
-		}
+		_ = added.WaitClaim(ctx, func() bool {
+			i := slices.Index(backlog, label)
+			if i >= 0 {
+				backlog = slices.Delete(backlog, i, i+1)
+			}
+			return i >= 0
+		})
 	}}
 }
 

@@ -76,7 +76,7 @@ func TestOnlyTheWrongPortStrandsAWaiter(t *testing.T) {
 		"claim":       {(*stock).takeByClaim, []string{"second"}, true},
 	} {
 		synctest.Test(t, func(t *testing.T) {
-			s := newStock()
+			s := newStock(plenty)
 			first, cancel := context.WithCancel(t.Context())
 			var served []string
 			for i, ctx := range []context.Context{first, t.Context()} {

@@ -72,7 +72,7 @@ func TestDumpsAndBlockProfilesShowWhatTheManualSaysToSearchFor(t *testing.T) {
 
 func TestConditionThatCallsGoexitEndsTheGoroutineThatNotifies(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		s := newStock()
+		s := newStock(plenty)
 		s.sleep(t.Context(), func() bool {
 			if s.items > 0 {
 				runtime.Goexit() // as t.Fatal and require do

@@ -86,7 +86,7 @@ func (s step) String() string { return fmt.Sprintf("%s [%d] %s", s.name, s.index
 func newWorld(p *program, b bounds) *world {
 	w := &world{program: p, left: b}
 	w.c.L = w
-	w.a = stock{mu: &w.mu, c: &w.c}
+	w.a = stock{mu: &w.mu, c: &w.c, maxLine: plenty}
 	w.b = w.a
 	return w
 }

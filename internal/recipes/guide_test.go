@@ -65,7 +65,7 @@ func TestGateLetsALongLinePassAsItOpens(t *testing.T) {
 
 func TestWaiterMissesAMomentThatHasPassedWhenItGetsTheLock(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		s := newStock()
+		s := newStock(plenty)
 		s.items = 1
 		s.sleep(t.Context(), func() bool { return s.items == 0 })
 		s.mu.Lock()
@@ -75,6 +75,45 @@ func TestWaiterMissesAMomentThatHasPassedWhenItGetsTheLock(t *testing.T) {
 		s.mu.Unlock()
 		synctest.Wait()
 		assert.Equal(t, 1, s.c.Waiters())
+	})
+}
+
+func TestWaitsUnderLockAllSeeAWorkerThatIsIdleForAnInstant(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const waiters, job = 10, time.Millisecond
+		var mu ctxcond.Monitor
+		idle := false
+		defer every(job, func() {
+			for _, state := range []bool{true, false} {
+				mu.Lock()
+				idle = state
+				mu.Unlock()
+			}
+		})()
+		ctx, cancel := context.WithTimeout(t.Context(), (2*waiters+1)*job) // each is woken in vain at most once
+		defer cancel()
+		together(waiters, func(int) {
+			mu.Lock()
+			defer mu.Unlock()
+			assert.NoError(t, mu.WaitFor(ctx, func() bool { return idle }))
+		})
+	})
+}
+
+func TestClaimMayRecordTheTimeButNothingWakesAConditionThatDecidesByIt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s, start := newStock(plenty), time.Now()
+		s.sleep(t.Context(), func() bool { return time.Since(start) > time.Second })
+		stamp := inBackground(func() (at time.Time) {
+			s.mu.Lock()
+			defer s.mu.Unlock()
+			assert.NoError(t, s.c.WaitClaim(t.Context(), func() bool { at = time.Now(); return s.inStock() }))
+			return at
+		})
+		time.Sleep(time.Hour)
+		assert.Equal(t, 2, s.c.Waiters())
+		s.putByTheRule()
+		assert.Equal(t, start.Add(time.Hour), <-stamp)
 	})
 }
 

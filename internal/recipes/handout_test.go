@@ -49,7 +49,7 @@ var handouts = map[string]func() handout{
 		}}
 	},
 	"stock": func() handout {
-		s := newStock()
+		s := newStock(plenty)
 		return handout{s.mu, func(n int) { s.items += n; s.c.BroadcastReady() }, s.take}
 	},
 }

@@ -69,6 +69,33 @@ func TestTimeoutsReplyArrivesOnlyIfTheWriteDeadlineHasAMargin(t *testing.T) {
 	}
 }
 
+func TestOnlyItsLimitEndsTheWaitOfAClientThatSentMoreBytesAndLeft(t *testing.T) {
+	for more, runningAfterItLeft := range map[string]int{"": 0, "G": 1} {
+		testnet.InBubble(t, func(t *testing.T, network *testnet.Network) {
+			transport := network.Client.Transport.(*http.Transport)
+			if !transport.Protocols.HTTP1() {
+				t.Skip("an HTTP/2 server never stops reading")
+			}
+			server := &http.Server{Handler: NewValue()}
+			network.Serve(server)
+			defer server.Close()
+			conn, err := transport.DialContext(t.Context(), "tcp", "memory")
+			require.NoError(t, err)
+			for _, text := range []string{"GET / HTTP/1.1\r\nHost: memory\r\n\r\n", more} {
+				if text != "" {
+					_, err = io.WriteString(conn, text)
+					require.NoError(t, err)
+				}
+				require.Equal(t, 1, network.Running())
+			}
+			conn.Close()
+			assert.Equal(t, runningAfterItLeft, network.Running())
+			time.Sleep(30 * time.Second) // Value's limit
+			assert.Zero(t, network.Running())
+		})
+	}
+}
+
 func TestCodeThatChecksErrOrDerivesAContextIsNotSafeIfDoneClosesWithoutErr(t *testing.T) {
 	framework := explore.NewContext()
 	framework.CloseDone()

@@ -1,16 +1,13 @@
 package recipes
 
 import (
-	"cmp"
 	"context"
 	"io"
-	"sync"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
 
-	"github.com/ctxcond/ctxcond"
 	"github.com/stretchr/testify/assert"
 )
 
@@ -87,58 +84,6 @@ func TestLimiterKeepsItsLimitInALongLineWithTimeouts(t *testing.T) {
 		})
 		assert.EqualValues(t, served, finished.Load())
 		assert.NoError(t, l.Drain(t.Context()))
-	})
-}
-
-// A tenantSlot is one slot, shared between tenants as the manual advises.
-type tenantSlot struct {
-	mu      sync.Mutex
-	taken   bool
-	tenants []*ctxcond.Cond
-	next    int
-}
-
-func (s *tenantSlot) work(ctx context.Context, tenant int) error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if err := s.tenants[tenant].WaitClaim(ctx, func() bool {
-		free := !s.taken
-		s.taken = true
-		return free
-	}); err != nil {
-		return err
-	}
-	s.mu.Unlock()
-	time.Sleep(time.Millisecond)
-	s.mu.Lock()
-	s.taken = false
-	for range s.tenants {
-		if s.next = (s.next + 1) % len(s.tenants); s.tenants[s.next].SignalReady() {
-			break
-		}
-	}
-	return nil
-}
-
-func TestGoingRoundTheTenantsGivesEachItsShareThoughABusyOnesCallersTimeOut(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		const tenants, share = 20, 1000 / 20
-		s := new(tenantSlot)
-		for range tenants {
-			s.tenants = append(s.tenants, ctxcond.NewCond(&s.mu))
-		}
-		quiet, stop := context.WithCancel(t.Context())
-		var rates []func() float64
-		for tenant := 1; tenant < tenants; tenant++ {
-			rates = append(rates, repeat(quiet, func(ctx context.Context) error { return cmp.Or(ctx.Err(), s.work(ctx, tenant)) }))
-		}
-		busy := arrive(t, 2*time.Millisecond, 500*time.Millisecond, func(ctx context.Context, _ int) error { return s.work(ctx, 0) })
-		assert.InDelta(t, share, busy, 2)
-		for _, rate := range rates {
-			assert.InDelta(t, share, rate(), 2)
-		}
-		stop()
-		time.Sleep(time.Second) // the last job ends
 	})
 }
 

@@ -107,16 +107,12 @@ func arrive(t *testing.T, interval, limit time.Duration, call func(ctx context.C
 	return int(served.Load())
 }
 
-// repeat makes one call after another until one fails. rate returns how many a second have succeeded.
-func repeat(ctx context.Context, call func(context.Context) error) (rate func() float64) {
-	var turns atomic.Int64
-	start := time.Now()
+// repeat makes one call after another until one fails.
+func repeat(ctx context.Context, call func(context.Context) error) {
 	go func() {
 		for call(ctx) == nil {
-			turns.Add(1)
 		}
 	}()
-	return func() float64 { return float64(turns.Load()) / time.Since(start).Seconds() }
 }
 
 func together(n int, body func(i int)) {

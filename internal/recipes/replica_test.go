@@ -117,29 +117,33 @@ func TestReplicaServesTheReadersOfVersionsThatAreSkipped(t *testing.T) {
 	}
 }
 
-func TestCondForEachVersionStrandsReadersUnlessSkippedVersionsAreWoken(t *testing.T) {
-	for firstWoken, want := range map[int]int{1: 7, 7: 1} {
-		synctest.Test(t, func(t *testing.T) {
-			var mu sync.Mutex
-			version, served, conds := 0, 0, map[int]*ctxcond.Cond{}
-			for wanted := 1; wanted <= 10; wanted++ {
-				conds[wanted] = ctxcond.NewCond(&mu)
-				inBackground(func() error {
-					mu.Lock()
-					defer mu.Unlock()
-					err := conds[wanted].WaitFor(t.Context(), func() bool { return version >= wanted })
-					served++
-					return err
-				})
-			}
+// The versions are byte offsets, so one change skips most of them.
+func TestBroadcastOnEachCondWhoseVersionIsReachedServesThoseThatWereSkipped(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const gigabyte = int64(1) << 30
+		var mu sync.Mutex
+		version, served, conds := int64(0), 0, map[int64]*ctxcond.Cond{}
+		for wanted := gigabyte; wanted <= 100*gigabyte; wanted += gigabyte {
+			conds[wanted] = ctxcond.NewCond(&mu)
+			inBackground(func() error {
+				mu.Lock()
+				defer mu.Unlock()
+				err := conds[wanted].WaitFor(t.Context(), func() bool { return version >= wanted })
+				served++
+				return err
+			})
+		}
+		for _, reached := range []int{7, 100} {
 			mu.Lock()
-			version = 7
-			for v := firstWoken; v <= version; v++ {
-				conds[v].Broadcast()
+			version = int64(reached)*gigabyte + 1
+			for wanted, c := range conds {
+				if wanted <= version {
+					c.Broadcast()
+				}
 			}
 			mu.Unlock()
 			synctest.Wait()
-			assert.Equal(t, want, served)
-		})
-	}
+			assert.Equal(t, reached, served)
+		}
+	})
 }

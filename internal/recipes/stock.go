@@ -8,21 +8,27 @@ import (
 	"github.com/ctxcond/ctxcond"
 )
 
+var errLineFull = errors.New("too many callers are waiting")
+
 type stock struct {
-	mu     *sync.Mutex
-	c      *ctxcond.Cond
-	items  int
-	closed bool
+	mu      *sync.Mutex
+	c       *ctxcond.Cond
+	maxLine int
+	items   int
+	closed  bool
 }
 
-func newStock() *stock {
+func newStock(maxLine int) *stock {
 	mu := new(sync.Mutex)
-	return &stock{mu: mu, c: ctxcond.NewCond(mu)}
+	return &stock{mu: mu, c: ctxcond.NewCond(mu), maxLine: maxLine}
 }
 
 func (s *stock) take(ctx context.Context) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if s.items == 0 && !s.closed && s.c.Waiters() >= s.maxLine {
+		return errLineFull
+	}
 	took := false
 	err := s.c.WaitClaim(ctx, func() bool {
 		if s.items > 0 && !s.closed && ctx.Err() == nil {

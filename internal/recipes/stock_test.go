@@ -40,7 +40,7 @@ func (s *stock) putByTheRule() {
 // claimCalls parks claims, serves them one item at a time, and returns how often they were called.
 func claimCalls(t *testing.T, claims int, put func(*stock)) (calls int) {
 	synctest.Test(t, func(t *testing.T) {
-		s := newStock()
+		s := newStock(plenty)
 		for range claims {
 			go func() {
 				s.mu.Lock()
@@ -65,7 +65,7 @@ func claimCalls(t *testing.T, claims int, put func(*stock)) (calls int) {
 
 func TestClaimReportsClosedOnlyIfItTookNothing(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		s := newStock()
+		s := newStock(plenty)
 		results := make([]error, 3)
 		for i := range results {
 			go func() { results[i] = s.take(t.Context()) }()
@@ -89,7 +89,7 @@ func TestClaimReportsClosedOnlyIfItTookNothing(t *testing.T) {
 
 func TestStockGivesEvenTurnsToCallersThatComeStraightBack(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		s := newStock()
+		s := newStock(plenty)
 		s.items = 4
 		served := comeStraightBack(64, 500*time.Millisecond, func(ctx context.Context, _ int) error {
 			err := s.take(ctx)
@@ -104,6 +104,64 @@ func TestStockGivesEvenTurnsToCallersThatComeStraightBack(t *testing.T) {
 	})
 }
 
+func TestStockRefusesOnlyACallerThatWouldMakeTheLineTooLong(t *testing.T) {
+	for _, maxLine := range []int{0, 32} {
+		synctest.Test(t, func(t *testing.T) {
+			s := newStock(maxLine)
+			first, leave := context.WithCancel(t.Context())
+			inBackground(func() error { return s.take(first) })
+			for range maxLine - 1 {
+				inBackground(func() error { return s.take(t.Context()) })
+			}
+			assert.Equal(t, errLineFull, s.take(t.Context()))
+			leave()
+			synctest.Wait()
+			inBackground(func() error { return s.take(t.Context()) })
+			assert.Equal(t, maxLine, s.c.Waiters(), "a waiter that gives up makes room")
+
+			s.release(maxLine + 1)
+			assert.NoError(t, s.take(t.Context()))
+			s.close()
+			assert.EqualError(t, s.take(t.Context()), "closed")
+		})
+	}
+}
+
+// There is room for every caller, in a slot or in line.
+func TestWaitersLimitsALineOfClaimsExactlyAndACountAroundTheWaitDoesNot(t *testing.T) {
+	const slots, maxLine = 8, 32
+	refusals := func(ownCount bool) (most int) {
+		synctest.Test(t, func(t *testing.T) {
+			s, callers := newStock(maxLine), 0
+			s.items = slots
+			take := s.take
+			if ownCount {
+				take = func(ctx context.Context) error {
+					s.mu.Lock()
+					defer s.mu.Unlock()
+					if callers >= maxLine {
+						return errLineFull
+					}
+					callers++
+					defer func() { callers-- }()
+					return s.takeByClaim(ctx)
+				}
+			}
+			most = slices.Max(comeStraightBack(slots+maxLine, time.Second, func(ctx context.Context, _ int) error {
+				err := take(ctx)
+				time.Sleep(time.Millisecond)
+				if err == nil {
+					s.put()
+				}
+				return err
+			}).failures)
+		})
+		return most
+	}
+	assert.Zero(t, refusals(false))
+	assert.Positive(t, refusals(true))
+}
+
 func TestSignalReadyCallsEachClaimTwiceHoweverLongTheLine(t *testing.T) {
 	assert.Equal(t, 2*longLine(), claimCalls(t, longLine(), (*stock).put), "on entry, and to serve it")
 }
@@ -114,22 +172,21 @@ func TestBroadcastReadyCallsEveryClaimInLineForEachItem(t *testing.T) {
 }
 
 // The first worker in line has no use for the second one's job.
-func TestSignalStrandsALabelledJobThatAClaimOnTheNewestJobTakes(t *testing.T) {
+func TestSignalStrandsALabelledJobAndSignalReadyDoesNot(t *testing.T) {
 	for _, claims := range []bool{false, true} {
 		synctest.Test(t, func(t *testing.T) {
-			s, backlog := newStock(), []string{"early", "unwanted"}
+			s, backlog := newStock(plenty), []string{"early", "unwanted"}
 			for _, label := range []string{"other", "late", "early"} {
-				take := func(from int) bool {
-					i := slices.Index(backlog[from:], label)
-					if i >= 0 {
-						backlog = slices.Delete(backlog, from+i, from+i+1)
-					}
-					return i >= 0
-				}
-				inBackground(func() bool {
+				inBackground(func() error {
 					s.mu.Lock()
 					defer s.mu.Unlock()
-					return take(0) || s.c.WaitClaim(t.Context(), func() bool { return take(max(len(backlog)-1, 0)) }) == nil
+					return s.c.WaitClaim(t.Context(), func() bool {
+						i := slices.Index(backlog, label)
+						if i >= 0 {
+							backlog = slices.Delete(backlog, i, i+1)
+						}
+						return i >= 0
+					})
 				})
 			}
 			s.mu.Lock()

@@ -16,7 +16,7 @@ import (
 
 func TestConditionThatPanicsDoesSoInEveryBroadcastReadyUntilItsWaiterLeaves(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		s := newStock()
+		s := newStock(plenty)
 		faulty, leave := context.WithCancel(t.Context())
 		go assert.Panics(t, func() {
 			s.mu.Lock()
@@ -45,7 +45,7 @@ func TestClaimsOnTwoCondsThatNotifyEachOtherDeadlock(t *testing.T) {
 		blocked := regexp.MustCompile(`\[sync\.Mutex\.Lock.*\]:\n(.+\n)*.*ctxcond\.\(\*Cond\)\.Signal\(`)
 		return len(blocked.FindAll(dump[:runtime.Stack(dump, true)], -1))
 	}
-	before, stocks := stuck(), []*stock{newStock(), newStock()}
+	before, stocks := stuck(), []*stock{newStock(plenty), newStock(plenty)}
 	var bothClaiming sync.WaitGroup
 	bothClaiming.Add(2)
 	for i, s := range stocks {
@@ -70,7 +70,7 @@ func TestClaimsOnTwoCondsThatNotifyEachOtherDeadlock(t *testing.T) {
 
 func TestWaitersDoesNotCapALineThatIsBroadcastTo(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		s := newStock()
+		s := newStock(plenty)
 		waitIfAlone := func() {
 			defer s.mu.Unlock()
 			if s.c.Waiters() == 0 {

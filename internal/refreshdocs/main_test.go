@@ -32,7 +32,8 @@ func TestNoPageHasDrifted(t *testing.T) {
 	}
 }
 
-// The blocks have no imports, so the names of packages are all that may be undefined.
+// The blocks have no imports, so the names of packages are all that may be undefined. The guide
+// also adds a method to the README's Value, and says so.
 func TestEachPageDeclaresTheNamesThatItsGoBlocksUse(t *testing.T) {
 	aPackage := regexp.MustCompile(`undefined: (assert|bytes|cmp|context|ctxcond|errors|fmt|http|io|net|os|rand|slices|sort|sync|synctest|testing|time)$`)
 	for _, p := range manual(t) {
@@ -40,7 +41,7 @@ func TestEachPageDeclaresTheNamesThatItsGoBlocksUse(t *testing.T) {
 		file, err := parser.ParseFile(positions, p.name, "package page\n"+strings.Join(p.code, "\n"), 0)
 		require.NoError(t, err)
 		checker := types.Config{Error: func(err error) {
-			if strings.Contains(err.Error(), "undefined") {
+			if strings.Contains(err.Error(), "undefined") && !(p.name == "docs/guide.md" && strings.HasSuffix(err.Error(), "undefined: Value")) {
 				assert.Regexp(t, aPackage, err.Error())
 			}
 		}}
