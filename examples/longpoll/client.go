@@ -23,7 +23,6 @@ func newClient(address string) client {
 // A reply is an answer, or the reason why none came.
 type reply struct {
 	status int
-	epoch  string
 	body   string
 	err    error
 }
@@ -46,7 +45,7 @@ func (c client) do(ctx context.Context, method, path, body string) reply {
 	}
 	defer response.Body.Close()
 	text, err := io.ReadAll(response.Body)
-	return reply{response.StatusCode, response.Header.Get("Epoch"), strings.TrimSpace(string(text)), err}
+	return reply{response.StatusCode, strings.TrimSpace(string(text)), err}
 }
 
 // poll starts a GET whose reply arrives on the returned channel.

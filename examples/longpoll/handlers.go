@@ -25,9 +25,6 @@ const (
 	writeChunk = 32 << 10
 )
 
-// errShuttingDown is the cause with which the server cancels its requests.
-var errShuttingDown = errors.New("shutting down")
-
 func routes(s *store) http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("PUT /value", s.handlePut)
@@ -45,12 +42,11 @@ func (s *store) handlePut(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "body is not valid UTF-8", http.StatusBadRequest)
 		return
 	}
-	w.Header().Set("Epoch", s.epoch)
 	writeJSON(w, fmt.Appendf(nil, `{"version":%d}`+"\n", s.put(string(body))))
 }
 
 func (s *store) handleGet(w http.ResponseWriter, r *http.Request) {
-	after, wait, err := parsePoll(r.URL.RawQuery, s.epoch)
+	after, wait, err := parsePoll(r.URL.RawQuery)
 	if err != nil {
 		http.Error(w, err.Error(), http.StatusBadRequest)
 		return
@@ -61,19 +57,23 @@ func (s *store) handleGet(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 
-	allow(w, wait) // the write deadline runs on while the handler is parked
+	// The write deadline runs on while the handler is parked. If middleware hides it,
+	// the poll must end while there is still time to answer.
+	server, _ := r.Context().Value(http.ServerContextKey).(*http.Server)
+	if allow(w, wait) != nil && server != nil && server.WriteTimeout > 0 {
+		wait = min(wait, server.WriteTimeout/2)
+	}
 	ctx, cancel := context.WithTimeout(r.Context(), wait)
 	defer cancel()
-	answer, err := s.newerThan(ctx, after)
+	answer, err := s.next(ctx, after)
 	w.Header().Set("Cache-Control", "no-store")
-	w.Header().Set("Epoch", s.epoch)
 	switch {
 	case err == nil:
 		writeJSON(w, answer)
-	case errors.Is(err, errShuttingDown):
+	case errors.Is(err, errClosed):
 		w.Header().Set("Retry-After", "1")
 		http.Error(w, err.Error(), http.StatusServiceUnavailable)
-	case errors.Is(ctx.Err(), context.DeadlineExceeded):
+	case errors.Is(err, context.DeadlineExceeded):
 		w.WriteHeader(http.StatusNoContent)
 	default: // net/http cannot tell a client that half-closed, and reads this, from one that left
 		http.Error(w, "poll cancelled: the client closed its side of the connection", http.StatusBadRequest)
@@ -85,7 +85,7 @@ func (s *store) handleStats(w http.ResponseWriter, _ *http.Request) {
 	writeJSON(w, fmt.Appendf(nil, `{"waiters":%d}`+"\n", s.changed.Waiters()))
 }
 
-func parsePoll(rawQuery, epoch string) (after uint64, wait time.Duration, err error) {
+func parsePoll(rawQuery string) (after uint64, wait time.Duration, err error) {
 	// URL.Query would silently drop a parameter that it cannot decode.
 	query, err := url.ParseQuery(rawQuery)
 	if err != nil {
@@ -95,9 +95,6 @@ func parsePoll(rawQuery, epoch string) (after uint64, wait time.Duration, err er
 		if after, err = strconv.ParseUint(text, 10, 64); err != nil {
 			return 0, 0, fmt.Errorf("after: %q is not a version number, 0 or more", text)
 		}
-	}
-	if query.Has("epoch") && query.Get("epoch") != epoch {
-		after = 0 // it counts the versions of another run
 	}
 	wait = defaultWait
 	if text := query.Get("wait"); query.Has("wait") {
@@ -124,7 +121,7 @@ func writeJSON(w http.ResponseWriter, answer []byte) {
 	w.Header().Set("Content-Type", "application/json")
 	w.Header().Set("Content-Length", strconv.Itoa(len(answer))) // so that an answer cut short shows
 	for chunk := range slices.Chunk(answer, writeChunk) {
-		allow(w, 0)
+		_ = allow(w, 0) // or else WriteTimeout applies
 		if _, err := w.Write(chunk); err != nil {
 			return // the client has gone
 		}
@@ -132,7 +129,6 @@ func writeJSON(w http.ResponseWriter, answer []byte) {
 }
 
 // allow sets the write deadline to writeLimit after an idle time, in place of WriteTimeout's.
-func allow(w http.ResponseWriter, idle time.Duration) {
-	deadline := time.Now().Add(idle).Add(writeLimit)             // a sum of Durations could overflow
-	_ = http.NewResponseController(w).SetWriteDeadline(deadline) // not every ResponseWriter can
+func allow(w http.ResponseWriter, idle time.Duration) error {
+	return http.NewResponseController(w).SetWriteDeadline(time.Now().Add(idle + writeLimit))
 }

@@ -1,28 +1,30 @@
 // Longpoll is an HTTP service that holds one versioned value and lets clients
 // wait for the next version.
 //
-//	PUT /value                           store the body; answers {"version":N}
-//	GET /value?after=N&epoch=E&wait=30s  200 once the version exceeds N, or 204 after wait
-//	GET /stats                           {"waiters":N}
+//	PUT /value                   store the body; answers {"version":N}
+//	GET /value?after=N&wait=30s  200 once a value's version is not N, or 204 after wait
+//	GET /stats                   {"waiters":N}
 //
-// Versions start again when the server does. So each 200 and 204 from /value has an
-// Epoch header that names the run, and an epoch parameter from another run counts
-// as after=0. Every parameter is optional. A client's loop is:
+// Both parameters are optional. This client follows the value, across restarts too:
 //
-//	after, epoch = 0, ""
-//	repeat GET /value?after={after}&epoch={epoch}
-//	    200:  use the value; after, epoch = its version, the Epoch header
-//	    204:  change neither: a new epoch with the old version would skip updates
-//	    else: pause
+//	after=0
+//	while true; do
+//	    answer=$(curl -fsS -m 180 "http://127.0.0.1:8080/value?after=$after") || { sleep 1; continue; }
+//	    [ -n "$answer" ] || continue # 204: nothing new
+//	    printf '%s\n' "$answer"
+//	    after=$(printf '%s' "$answer" | cut -d, -f1 | tr -dc 0-9)
+//	done
 //
-// With -listen it serves until SIGINT or SIGTERM. Without, it gives a short tour
-// on a free loopback port, acting as its own clients.
+// With -listen it serves until SIGINT or SIGTERM. Parked polls then get 503, and other
+// requests have 30 seconds to finish, or until a second signal. Without -listen it gives
+// a short tour on a free loopback port, acting as its own client.
 package main
 
 import (
 	"context"
 	"flag"
 	"fmt"
+	"log"
 	"net"
 	"os"
 	"os/signal"
@@ -30,16 +32,15 @@ import (
 )
 
 func main() {
+	log.SetFlags(0)
 	listen := flag.String("listen", "", "serve on this `address`, such as 127.0.0.1:8080, instead of giving the tour")
-	flag.Parse()
-	if flag.NArg() > 0 {
-		fmt.Fprintf(os.Stderr, "longpoll: unexpected argument %q\n", flag.Arg(0))
+	if flag.Parse(); flag.NArg() > 0 {
+		log.Printf("longpoll: unexpected argument %q", flag.Arg(0))
 		flag.Usage()
 		os.Exit(2)
 	}
 	if err := run(*listen); err != nil {
-		fmt.Fprintln(os.Stderr, "longpoll:", err)
-		os.Exit(1)
+		log.Fatal("longpoll: ", err)
 	}
 }
 
@@ -47,12 +48,19 @@ func run(address string) error {
 	if address == "" {
 		return tour(os.Stdout)
 	}
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
 	listener, err := net.Listen("tcp", address)
 	if err != nil {
 		return err
 	}
+	ctx, shutDown := context.WithCancel(context.Background())
+	signals := make(chan os.Signal, 2)
+	signal.Notify(signals, os.Interrupt, syscall.SIGTERM)
+	go func() {
+		<-signals
+		shutDown()
+		<-signals
+		log.Fatal("longpoll: ended by a second signal")
+	}()
 	fmt.Printf("listening on http://%s\n", listener.Addr())
-	return serve(ctx, listener, newStore())
+	return serve(ctx, listener, newServer(newStore()))
 }

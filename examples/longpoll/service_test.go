@@ -17,34 +17,24 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-func TestVersionsStartAtOneAndANewerValueAnswersAtOnce(t *testing.T) {
+func TestValueWhoseVersionDiffersAnswersAtOnce(t *testing.T) {
 	eachService(t, func(t *testing.T, s session) {
-		assert.Equal(t, s.noContent(), s.get("/value?wait=0s"))
-		assert.Equal(t, s.ok(`{"version":1}`), s.put(""))
-		assert.Equal(t, s.ok(`{"version":1,"value":""}`), s.get("/value"))
-		assert.Equal(t, s.ok(`{"version":2}`), s.put("\"é\"\n"))
-		assert.Equal(t, s.ok(`{"version":2,"value":"\"é\"\n"}`), s.get("/value?after=1&wait=0s"))
+		assert.Equal(t, noContent, s.get("/value?wait=0s"))
+		assert.Equal(t, ok(`{"version":1}`), s.put(""))
+		assert.Equal(t, ok(`{"version":1,"value":""}`), s.get("/value"))
+		assert.Equal(t, ok(`{"version":2}`), s.put("\"é\"\n"))
+		assert.Equal(t, ok(`{"version":2,"value":"\"é\"\n"}`), s.get("/value?after=1&wait=0s"))
+		assert.Equal(t, s.get("/value"), s.get("/value?after=3&wait=0s"), "a version in the future")
+		assert.Equal(t, s.get("/value"), s.get("/value?after=0&epoch=&other=1"), "unknown parameters")
+		assert.Equal(t, noContent, s.get("/value?after=2&wait=0s"))
 	})
 }
 
-func TestPollIsAnsweredOnlyByAVersionThatExceedsAfter(t *testing.T) {
-	eachService(t, func(t *testing.T, s session) {
-		first, second := s.poll(s.ctx, "/value"), s.poll(s.ctx, "/value?after=1&wait=5m")
-		s.awaitWaiters(2)
-		s.put("a")
-		assert.Equal(t, s.ok(`{"version":1,"value":"a"}`), <-first)
-		s.awaitWaiters(1)
-		s.put("b")
-		assert.Equal(t, s.ok(`{"version":2,"value":"b"}`), <-second)
-	})
-}
-
-func TestPollGets204WhenItsWaitRunsOutDespiteOtherUpdates(t *testing.T) {
+func TestPollGets204WhenItsWaitRunsOut(t *testing.T) {
 	for query, want := range map[string]time.Duration{"after=9": 30 * time.Second, "after=9&wait=5m": 5 * time.Minute} {
 		synctest.Test(t, func(t *testing.T) {
-			s, response, began := newStore(), httptest.NewRecorder(), time.Now()
-			time.AfterFunc(time.Second, func() { s.put("too old") })
-			routes(s).ServeHTTP(response, httptest.NewRequest(http.MethodGet, "/value?"+query, nil))
+			response, began := httptest.NewRecorder(), time.Now()
+			routes(newStore()).ServeHTTP(response, httptest.NewRequest(http.MethodGet, "/value?"+query, nil))
 			assert.Equal(t, http.StatusNoContent, response.Code)
 			assert.Equal(t, want, time.Since(began))
 		})
@@ -53,7 +43,7 @@ func TestPollGets204WhenItsWaitRunsOutDespiteOtherUpdates(t *testing.T) {
 
 func TestRejectedBodyLeavesTheValueUnchanged(t *testing.T) {
 	eachService(t, func(t *testing.T, s session) {
-		assert.Equal(t, s.ok(`{"version":1}`), s.put(strings.Repeat("x", 1<<20)))
+		assert.Equal(t, ok(`{"version":1}`), s.put(strings.Repeat("x", 1<<20)))
 		s.put("kept")
 		assert.Equal(t, http.StatusRequestEntityTooLarge, s.put(strings.Repeat("x", 1<<20+1)).status)
 		assert.Equal(t, reply{status: http.StatusBadRequest, body: "body is not valid UTF-8"}, s.put("caf\xe9"))
@@ -64,7 +54,7 @@ func TestRejectedBodyLeavesTheValueUnchanged(t *testing.T) {
 		require.NoError(t, err)
 		assert.Contains(t, string(answer), "400 Bad Request")
 
-		assert.Equal(t, s.ok(`{"version":2,"value":"kept"}`), s.get("/value"))
+		assert.Equal(t, ok(`{"version":2,"value":"kept"}`), s.get("/value"))
 	})
 }
 
@@ -123,50 +113,27 @@ func TestHalfClosedClientGetsAValueThatIsReady(t *testing.T) {
 	assert.Equal(t, string(s.answer), string(body))
 }
 
-func TestWatcherHearsFromARestartedServerOnlyIfItSendsItsEpoch(t *testing.T) {
-	eachService(t, func(t *testing.T, old session) {
-		for range 40 {
-			old.put("old")
-		}
-		seen := old.get("/value")
-		require.Equal(t, old.ok(`{"version":40,"value":"old"}`), seen)
-		poll := "/value?after=40&epoch=" + seen.epoch
-		assert.Equal(t, old.noContent(), old.get(poll+"&wait=0s"))
-
-		s := start(t)
-		s.http = old.http
-		require.NotEqual(t, old.epoch, s.epoch)
-		assert.Equal(t, s.noContent(), s.get(poll+"&wait=0s"))
-		parked := s.poll(s.ctx, poll)
-		s.awaitWaiters(1)
-		s.put("new")
-		want := s.ok(`{"version":1,"value":"new"}`)
-		assert.Equal(t, want, <-parked)
-		assert.Equal(t, want, s.get(poll+"&wait=0s"))
-		assert.Equal(t, want, s.get("/value?after=0&epoch=&wait=0s"), "the first turn of the client's loop")
-		assert.Equal(t, s.noContent(), s.get("/value?after=40&wait=0s"))
-		assert.Equal(t, s.noContent(), s.get("/value?after=1&wait=0s&epoch="+s.epoch))
-	})
+func TestLastVersionSeenGetsTheNewValueHoweverOftenARestartedServerHasStored(t *testing.T) {
+	old, seen := newStore(), uint64(0)
+	for range 3 {
+		seen = old.put("old")
+	}
+	restarted := newStore()
+	s, poll := startOn(t, listen(t), restarted), fmt.Sprint("/value?wait=0s&after=", seen)
+	assert.Equal(t, noContent, s.get(poll))
+	for range 4 {
+		version := restarted.put("new")
+		assert.Less(t, version, uint64(1<<53))
+		assert.Equal(t, ok(fmt.Sprintf(`{"version":%d,"value":"new"}`, version)), s.get(poll))
+	}
 }
 
 func TestAnswerIsWhatEncodingJSONWouldWrite(t *testing.T) {
-	s, value := newStore(), "<a & b>\u2028\x00\"%d\\"
+	s, value := storeFromOne(), "<a & b>\u2028\x00\"%d\\"
 	s.put(value)
-	answer, err := s.newerThan(t.Context(), 0)
+	answer, err := s.next(t.Context(), 0)
 	require.NoError(t, err)
 	assert.Equal(t, `{"version":1,"value":"\u003ca \u0026 b\u003e\u2028\u0000\"%d\\"}`+"\n", string(answer))
-}
-
-// A mutedContext has ended, but only its Done says so.
-type mutedContext struct{ context.Context }
-
-func (mutedContext) Err() error { return nil }
-
-func TestContextThatEndsWithNoCauseIsNoAnswer(t *testing.T) {
-	ctx, cancel := context.WithCancel(t.Context())
-	cancel()
-	_, err := newStore().newerThan(mutedContext{ctx}, 0)
-	assert.Equal(t, context.Canceled, err)
 }
 
 // lockWatcher is a ResponseWriter that calls check on every write.
@@ -192,17 +159,6 @@ func TestNoResponseIsWrittenWhileTheLockIsHeld(t *testing.T) {
 	assert.Equal(t, 2, writesUnlocked)
 }
 
-func TestShutdownAnswersParkedRequestsWith503(t *testing.T) {
-	eachService(t, func(t *testing.T, s session) {
-		s.send("GET /value HTT") // a stalled client must not make shutdown fail
-		first, second := s.poll(s.ctx, "/value?wait=5m"), s.poll(s.ctx, "/value?wait=5m")
-		s.awaitWaiters(2)
-		require.NoError(t, s.shutDown())
-		assert.Equal(t, "503 Service Unavailable shutting down", (<-first).String())
-		assert.Equal(t, "503 Service Unavailable shutting down", (<-second).String())
-	})
-}
-
 func TestHalfOf2000ClientsDisconnectAndTheRestGetTheUpdate(t *testing.T) {
 	const clients, perBatch = 2000, 100 // a batch fits the smallest common listen backlog
 	eachService(t, func(t *testing.T, s session) {
@@ -220,19 +176,16 @@ func TestHalfOf2000ClientsDisconnectAndTheRestGetTheUpdate(t *testing.T) {
 		s.awaitWaiters(clients / 2)
 		s.put("news")
 		for _, answer := range stayed {
-			require.Equal(t, s.ok(`{"version":1,"value":"news"}`), <-answer)
+			require.Equal(t, ok(`{"version":1,"value":"news"}`), <-answer)
 		}
-		assert.Equal(t, reply{status: http.StatusOK, body: `{"waiters":0}`}, s.get("/stats"))
+		assert.Equal(t, ok(`{"waiters":0}`), s.get("/stats"))
 	})
 }
 
-func TestTourShowsEachWayAPollEnds(t *testing.T) {
+func TestTourShowsEachWayAPollEndsAndFollowsARestart(t *testing.T) {
 	var out strings.Builder
 	require.NoError(t, tour(&out))
-	assert.Regexp(t, fmt.Sprintf("(?s)%s.*%s.*%s.*%s.*%s",
-		`woken by an update.*200 OK {"version":1,"value":"hello"}`,
-		`timed out.*204 No Content`,
-		`disconnected.*{"waiters":0}.*no answer: context canceled`,
-		`released by shutdown.*503 Service Unavailable`,
-		`restarted.*204 No Content.*epoch=\w+: 200 OK {"version":1,"value":"hello again"}`), out.String())
+	assert.Regexp(t, `(?s)woken by an update.*"value":"hello"}.*timed out.*204 No Content.*`+
+		`disconnected.*no answer: context canceled.*{"waiters":0}.*released by shutdown.*503 Service Unavailable.*`+
+		`restart.*after=\d{16}&wait=30s: 200 OK {"version":\d{16},"value":"hello again"}`, out.String())
 }

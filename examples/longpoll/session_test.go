@@ -19,7 +19,6 @@ import (
 type session struct {
 	client
 	t        *testing.T
-	epoch    string
 	shutDown func() error
 	ctx      context.Context // its deadline only turns a hang into a failure
 }
@@ -30,15 +29,27 @@ func newSession(t *testing.T, address string) session {
 	return session{client: newClient(address), t: t, ctx: ctx}
 }
 
-// start runs the service on a loopback port until shutDown or the end of the test.
-func start(t *testing.T) session {
+// storeFromOne returns a store whose versions are short enough to spell out.
+func storeFromOne() *store {
+	s := newStore()
+	s.version = 0
+	return s
+}
+
+func listen(t *testing.T) net.Listener {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
+	return listener
+}
+
+func start(t *testing.T) session { return startOn(t, listen(t), storeFromOne()) }
+
+// startOn runs the service until shutDown or the end of the test.
+func startOn(t *testing.T, listener net.Listener, store *store) session {
 	ctx, cancel := context.WithCancel(context.Background())
-	store, served := newStore(), make(chan error)
-	go func() { served <- serve(ctx, listener, store) }()
+	served := make(chan error)
+	go func() { served <- serve(ctx, listener, newServer(store)) }()
 	s := newSession(t, listener.Addr().String())
-	s.epoch = store.epoch
 	s.shutDown = sync.OnceValue(func() error {
 		cancel()
 		return <-served
@@ -75,7 +86,6 @@ func (s session) send(text string) net.Conn {
 	return conn
 }
 
-func (s session) ok(body string) reply {
-	return reply{status: http.StatusOK, epoch: s.epoch, body: body}
-}
-func (s session) noContent() reply { return reply{status: http.StatusNoContent, epoch: s.epoch} }
+func ok(body string) reply { return reply{status: http.StatusOK, body: body} }
+
+var noContent = reply{status: http.StatusNoContent}

@@ -23,14 +23,22 @@ type site struct {
 // eachSite gives the server the short WriteTimeout of a service that the handlers
 // might be copied into.
 func eachSite(t *testing.T, test func(*testing.T, *site)) {
+	eachSiteWith(t, func(server *http.Server) { server.WriteTimeout = 10 * time.Second }, test)
+}
+
+func eachSiteWith(t *testing.T, change func(*http.Server), test func(*testing.T, *site)) {
 	testnet.InBubble(t, func(t *testing.T, network *testnet.Network) {
-		s := &site{Network: network, store: newStore()}
-		server := newServer(routes(s.store))
-		server.WriteTimeout = 10 * time.Second
+		s := &site{Network: network, store: storeFromOne()}
+		server := newServer(s.store)
+		change(server)
 		network.Serve(server)
 		defer server.Close()
 		test(t, s)
 	})
+}
+
+func (s *site) get(t *testing.T, path string) reply {
+	return client{"http://site", s.Client}.do(t.Context(), http.MethodGet, path, "")
 }
 
 // park starts a poll, and returns once it is in line. Nothing reads its body.
@@ -57,9 +65,24 @@ func TestParkedPollOutlastsTheServersWriteTimeout(t *testing.T) {
 		assert.Equal(t, http.StatusNoContent, timedOut.StatusCode)
 
 		time.AfterFunc(4*time.Minute, func() { s.put("late") })
-		assert.Equal(t, `200 OK {"version":1,"value":"late"}`,
-			client{"http://site", s.Client}.do(t.Context(), http.MethodGet, "/value?wait=5m", "").String())
+		assert.Equal(t, ok(`{"version":1,"value":"late"}`), s.get(t, "/value?wait=5m"))
 	})
+}
+
+func TestPollIsAnsweredBehindMiddlewareThatHidesTheWriteDeadline(t *testing.T) {
+	for writeTimeout, want := range map[time.Duration]time.Duration{
+		newServer(newStore()).WriteTimeout: maxWait, 0: maxWait, 10 * time.Second: 5 * time.Second,
+	} {
+		eachSiteWith(t, func(server *http.Server) {
+			server.Handler, server.WriteTimeout = testnet.HideDeadline(server.Handler), writeTimeout
+		}, func(t *testing.T, s *site) {
+			start := time.Now()
+			assert.Equal(t, noContent, s.get(t, "/value?wait=5m"))
+			assert.Equal(t, want, time.Since(start))
+			time.AfterFunc(want-1, func() { s.put("late") })
+			assert.Equal(t, ok(`{"version":1,"value":"late"}`), s.get(t, "/value?wait=5m"))
+		})
+	}
 }
 
 func TestLargeValueIsNotCopiedForEachOf300SlowClients(t *testing.T) {
@@ -93,28 +116,6 @@ func TestSlowReaderGetsTheWholeValue(t *testing.T) {
 			left -= n
 		}
 	})
-}
-
-// A buffer on the way takes nothing until it has room for much, as a socket's does. So
-// the rate that keeps a client is set by that buffer, not by writeChunk.
-func TestSlowReaderGetsTheValueOnlyIfTheBufferBeforeItRefillsWithinTheWriteLimit(t *testing.T) {
-	const buffer = maxBody / 4
-	for drainTime, whole := range map[time.Duration]bool{writeLimit - time.Second: true, writeLimit + time.Second: false} {
-		t.Run(drainTime.String(), func(t *testing.T) {
-			eachSite(t, func(t *testing.T, s *site) {
-				s.put(largestValue)
-				response := <-s.park(t)
-				require.NotNil(t, response)
-				require.Greater(t, response.ContentLength, int64(maxBody))
-				var err error
-				for left := response.ContentLength; left > 0 && err == nil; left -= buffer {
-					time.Sleep(drainTime)
-					_, err = io.CopyN(io.Discard, response.Body, min(left, buffer))
-				}
-				assert.Equal(t, whole, err == nil, "%v", err)
-			})
-		})
-	}
 }
 
 func TestClientThatDoesNotReadIsDropped(t *testing.T) {

@@ -39,7 +39,7 @@ func InBubble(t *testing.T, test func(*testing.T, *Network)) {
 				frozen:  make(chan struct{}),
 				closed:  make(chan struct{}),
 			}
-			transport.DialContext = func(context.Context, string, string) (net.Conn, error) { return n.dial(t.Context()) }
+			transport.DialContext = func(context.Context, string, string) (net.Conn, error) { return n.Dial(t.Context()) }
 			test(t, n)
 		})
 	})
@@ -93,7 +93,8 @@ func (n *Network) Close() error {
 
 func (n *Network) Addr() net.Addr { return &net.UnixAddr{Name: "memory"} }
 
-func (n *Network) dial(test context.Context) (net.Conn, error) {
+// Dial returns a connection that closes when test is done.
+func (n *Network) Dial(test context.Context) (net.Conn, error) {
 	client, server := net.Pipe()
 	context.AfterFunc(test, func() { client.Close() })
 	select {
