@@ -16,55 +16,60 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// statusFrom serves one request, and returns its status or else 0.
-func statusFrom(network *testnet.Network, server *http.Server) int {
+// serve runs server until the test ends.
+func serve(t *testing.T, network *testnet.Network, server *http.Server) {
 	server.Protocols = network.Client.Transport.(*http.Transport).Protocols
 	network.Serve(server)
-	defer server.Close()
-	response, err := network.Client.Get("http://memory/")
-	if err != nil {
-		return 0
-	}
-	defer response.Body.Close()
-	return response.StatusCode
+	t.Cleanup(func() { server.Close() })
 }
 
-func TestShutdownEndsAWaitAtOnceWithItsCause(t *testing.T) {
+// get returns a response without its body. The status is 0 if none came.
+func get(t *testing.T, network *testnet.Network, path string) *http.Response {
+	response, err := network.Client.Get("http://memory" + path)
+	if !assert.NoError(t, err) {
+		return new(http.Response)
+	}
+	response.Body.Close()
+	return response
+}
+
+func TestShutdownEndsTheWaitsAndNothingElse(t *testing.T) {
 	testnet.InBubble(t, func(t *testing.T, network *testnet.Network) {
-		server, start := new(http.Server), time.Now()
-		server.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			NewValue().ServeHTTP(w, r)
-			assert.Equal(t, http.ErrServerClosed, context.Cause(r.Context()))
-		})
-		cancelOnShutdown(server)
-		shutDown := make(chan error)
-		time.AfterFunc(time.Second, func() { shutDown <- server.Shutdown(t.Context()) })
-		assert.Equal(t, http.StatusNoContent, statusFrom(network, server))
-		assert.Equal(t, time.Second, time.Since(start))
+		server, start := &http.Server{Handler: testnet.Work}, time.Now()
+		p := NewProgress(server)
+		assert.Nil(t, server.BaseContext)
+		serve(t, network, server)
+		work := inBackground(func() int { return get(t, network, "/").StatusCode })
+		first := inBackground(func() error { return p.Await(t.Context(), 1) })
+		second := inBackground(func() error { return p.Await(t.Context(), 2) })
+		p.Step()
+		assert.NoError(t, <-first)
+		shutDown := inBackground(func() error { return server.Shutdown(t.Context()) })
+		assert.Equal(t, http.ErrServerClosed, <-second)
+		assert.Equal(t, http.ErrServerClosed, p.Await(t.Context(), 2), "a wait that begins later")
+		assert.NoError(t, p.Await(t.Context(), 1), "what is ready")
+		assert.Zero(t, time.Since(start))
+		assert.Equal(t, http.StatusOK, <-work)
 		assert.NoError(t, <-shutDown)
 	})
 }
 
-func TestTimeoutsReplyArrivesOnlyIfTheWriteDeadlineHasAMargin(t *testing.T) {
-	const wait = 30 * time.Second // Value's
-	for name, test := range map[string]struct {
-		prepare func(http.ResponseWriter) error
-		status  int
+func TestReplyArrivesAfterAllTheWaitThatIsAllowed(t *testing.T) {
+	const wait = time.Minute
+	var waiting http.HandlerFunc = func(w http.ResponseWriter, r *http.Request) { time.Sleep(allowWait(w, r, wait)) }
+	for _, test := range []struct {
+		handler            http.Handler
+		writeTimeout, want time.Duration
 	}{
-		"WriteTimeout": {func(http.ResponseWriter) error { return nil }, 0},
-		"no margin": {func(w http.ResponseWriter) error {
-			return http.NewResponseController(w).SetWriteDeadline(time.Now().Add(wait))
-		}, 0},
-		"a margin": {func(w http.ResponseWriter) error { return allowWait(w, wait) }, http.StatusNoContent},
+		{waiting, 10 * time.Second, wait},
+		{testnet.HideDeadline(waiting), 10 * time.Second, 5 * time.Second},
+		{testnet.HideDeadline(waiting), 0, wait},
 	} {
 		testnet.InBubble(t, func(t *testing.T, network *testnet.Network) {
-			server := &http.Server{WriteTimeout: time.Second, Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-				assert.NoError(t, test.prepare(w))
-				time.Sleep(time.Nanosecond) // a real clock moves between two calls, and a fake one does not
-				NewValue().ServeHTTP(w, r)
-			})}
-			assert.Equal(t, test.status, statusFrom(network, server), name)
-			time.Sleep(wait)
+			start := time.Now()
+			serve(t, network, &http.Server{Handler: test.handler, WriteTimeout: test.writeTimeout})
+			assert.Equal(t, http.StatusOK, get(t, network, "/").StatusCode)
+			assert.Equal(t, test.want, time.Since(start))
 		})
 	}
 }

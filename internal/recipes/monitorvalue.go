@@ -21,6 +21,6 @@ func (v *MonitorValue) Set(text string) {
 func (v *MonitorValue) Next(ctx context.Context, seen string) (version, text string, err error) {
 	v.mu.RLock()
 	defer v.mu.RUnlock()
-	err = v.mu.WaitFor(ctx, func() bool { return v.version != seen })
+	err = v.mu.WaitFor(ctx, func() bool { return v.version != "" && v.version != seen })
 	return v.version, v.text, err
 }

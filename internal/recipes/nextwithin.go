@@ -6,12 +6,12 @@ func (v *Value) NextWithin(limit time.Duration, seen string) (version, text stri
 	deadline := time.Now().Add(limit)
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	for v.version == seen {
+	for !v.isNew(seen) {
 		if !v.changed.WaitDeadline(deadline) {
 			break
 		}
 	}
-	if v.version == seen {
+	if !v.isNew(seen) {
 		return "", "", false
 	}
 	return v.version, v.text, true

@@ -14,7 +14,7 @@ import (
 type Value struct {
 	mu      sync.Mutex
 	changed *ctxcond.Cond
-	version string
+	version string // empty until the first Set
 	text    string
 }
 
@@ -31,13 +31,15 @@ func (v *Value) Set(text string) {
 	v.changed.Broadcast()
 }
 
+func (v *Value) isNew(seen string) bool { return v.version != "" && v.version != seen }
+
 func (v *Value) Next(ctx context.Context, seen string) (version, text string, err error) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	for v.version == seen && err == nil {
+	for !v.isNew(seen) && err == nil {
 		err = v.changed.WaitContext(ctx)
 	}
-	if v.version == seen { // ask the state: it can change just as the wait gives up
+	if !v.isNew(seen) { // ask the state: it can change just as the wait gives up
 		return "", "", err
 	}
 	return v.version, v.text, nil
@@ -45,6 +47,8 @@ func (v *Value) Next(ctx context.Context, seen string) (version, text string, er
 
 func (v *Value) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Cache-Control", "no-store")
+	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
+	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(time.Minute)) // outlasts the wait
 	ctx, cancel := context.WithTimeout(r.Context(), 30*time.Second)
 	defer cancel()
 	version, text, err := v.Next(ctx, r.URL.Query().Get("seen"))

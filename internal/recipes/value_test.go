@@ -11,6 +11,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/ctxcond/ctxcond/internal/testnet"
 	"github.com/stretchr/testify/assert"
 )
 
@@ -52,8 +53,40 @@ func TestValueAnswersEachChangeOr204AndSurvivesARestart(t *testing.T) {
 		assert.Equal(t, "1m15s 204 ", poll())
 
 		v = NewValue()
+		assert.Equal(t, "1m45s 204 ", poll(), "restarted, and nobody has set it")
 		v.Set("restarted")
-		assert.Equal(t, "1m15s 200 restarted\n", poll())
+		assert.Equal(t, "1m45s 200 restarted\n", poll())
+	})
+}
+
+func TestTimedAndMonitorFormsWaitForTheFirstSetAfterARestart(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		_, _, ok := NewValue().NextWithin(time.Minute, "old")
+		assert.False(t, ok)
+
+		v := new(MonitorValue)
+		time.AfterFunc(time.Minute, func() { v.Set("first") })
+		_, text, err := v.Next(t.Context(), "old")
+		assert.NoError(t, err)
+		assert.Equal(t, "first", text)
+	})
+}
+
+func TestValueAnswersInPlainTextAfterTheServersWriteTimeout(t *testing.T) {
+	testnet.InBubble(t, func(t *testing.T, network *testnet.Network) {
+		v := NewValue()
+		serve(t, network, &http.Server{Handler: v, WriteTimeout: 10 * time.Second})
+		assert.Equal(t, http.StatusNoContent, get(t, network, "/").StatusCode)
+
+		time.AfterFunc(15*time.Second, func() {
+			v.mu.Lock()
+			defer v.mu.Unlock()
+			v.version = "BM2345" // as a bitmap begins
+			v.changed.Broadcast()
+		})
+		response := get(t, network, "/")
+		assert.Equal(t, http.StatusOK, response.StatusCode)
+		assert.Equal(t, "text/plain; charset=utf-8", response.Header.Get("Content-Type"))
 	})
 }
 
