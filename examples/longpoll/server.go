@@ -30,7 +30,9 @@ func newServer(s *store) *http.Server {
 	return server
 }
 
-// serve answers requests on listener until ctx is done, then shuts down.
+// serve answers requests on listener until ctx is done, then shuts down. net/http closes an
+// HTTP/2 connection a second after its last write, so a client on a slow link can get an
+// error in place of a large answer even though serve returns nil.
 func serve(ctx context.Context, listener net.Listener, server *http.Server) error {
 	defer server.Close()
 	failed := make(chan error, 1)

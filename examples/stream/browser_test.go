@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"net/http"
+	"regexp"
 	"strings"
 	"sync"
 	"testing"
@@ -27,9 +28,11 @@ type site struct {
 func eachSite(t *testing.T, heartbeat time.Duration, test func(*testing.T, *site)) {
 	testnet.InBubble(t, func(t *testing.T, network *testnet.Network) {
 		s := &site{Network: network, t: t, feed: newFeed()}
-		s.server = newServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			handler(s.feed, heartbeat)(w, r)
-		}))
+		s.server = newServer(s.feed, heartbeat)
+		routes := http.NewServeMux()
+		routes.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) { handler(s.feed, heartbeat)(w, r) })
+		routes.Handle("/work", testnet.Work)
+		s.server.Handler = routes
 		network.Serve(s.server)
 		defer s.server.Close()
 		test(t, s)
@@ -48,6 +51,9 @@ func (s *site) open(ctx context.Context, method, lastEventID, body string) *http
 	return response
 }
 
+// wellFormed is comment lines, and blocks that each have an id and data.
+var wellFormed = regexp.MustCompile(`^(:\n|id: \d+\n(event: \w+\n)?(data: .*\n)+\n)+$`)
+
 // record connects, runs meanwhile, and returns all that the server had to send.
 func (s *site) record(lastEventID string, meanwhile func()) string {
 	ctx, hangUp := context.WithCancel(s.t.Context())
@@ -62,6 +68,7 @@ func (s *site) record(lastEventID string, meanwhile func()) string {
 	hangUp()
 	reading.Wait()
 	require.Zero(s.t, s.Running())
+	require.Regexp(s.t, wellFormed, stream.String())
 	return stream.String()
 }
 

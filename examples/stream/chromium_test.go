@@ -134,7 +134,7 @@ func TestManualsScriptLosesAndRepeatsNothingInChromium(t *testing.T) {
 			b.refuse()
 			s.publish("before the first stream", 3)
 			b.redirect()
-			first := b.stream(s.feed, "start the present")
+			first := b.stream(s.feed, started)
 			require.Equal(t, major, first.ProtoMajor)
 			require.True(t, first.URL.Query().Has("redirected"))
 

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"math/rand/v2"
 	"strings"
@@ -31,6 +32,7 @@ type feed struct {
 	mu        sync.Mutex
 	published *ctxcond.Cond
 	lastID    uint64
+	closedAt  uint64         // lastID when the feed was closed; 0 while it is open
 	kept      [backlog]event // indexed by id % backlog
 }
 
@@ -56,13 +58,24 @@ func (f *feed) latestID() uint64 {
 	return f.lastID
 }
 
-// after returns the oldest kept event that follows id or, if there is none, a ticket
-// for the next. It does either in one hold of mu, so no event can fall between.
-func (f *feed) after(id uint64) (event, *ctxcond.Ticket) {
+// close ends each stream once it has sent what is published by now.
+func (f *feed) close() {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if id == f.lastID {
-		return event{}, f.published.NewTicket()
+	f.closedAt = cmp.Or(f.closedAt, f.lastID)
+	f.published.Broadcast()
+}
+
+// after returns the oldest kept event that follows id or, if there is none, a ticket
+// for the next. It does either in one hold of mu, so no event or close can fall between.
+func (f *feed) after(id uint64) (e event, next *ctxcond.Ticket, ended bool) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	switch {
+	case f.closedAt != 0 && id >= f.closedAt:
+		return event{}, nil, true
+	case id == f.lastID:
+		return event{}, f.published.NewTicket(), false
 	}
-	return f.kept[(max(id, f.lastID-backlog)+1)%backlog], nil
+	return f.kept[(max(id, f.lastID-backlog)+1)%backlog], nil, false
 }

@@ -9,33 +9,37 @@ import (
 	"log"
 	"math"
 	"net/http"
+	"net/url"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 )
 
-// A client is dropped if one write of writeChunk blocks for writeLimit. Linux resumes a
-// write only when a third of the socket's buffer is free, so an HTTP/1 client that is
-// behind must read about 1.5 MiB in each writeLimit.
+// A client is dropped if one write of writeChunk blocks for writeLimit.
 const (
 	writeLimit = time.Minute
 	writeChunk = 16 << 10
 )
 
+// comment is a line that every client ignores. No blank line follows it, since that would
+// end a block. It is short because some clients keep such lines until a block ends.
+const comment = ":\n"
+
 // handler streams f's events from now on, or from after the request's last event id.
 //
-// A browser takes its last event id from each block that it has read to the end,
-// even one with no data, and the specification starts each connection with none. So
-// the first block carries an id, and a notice carries its own: wherever the
-// connection drops, the id accounts for just what the client has been told.
+// Every block that ends has an id and data: some clients take no id from a block without
+// data, and others report it as an empty message. So wherever the connection drops, a
+// client's id accounts for just what it has been told.
 func handler(f *feed, heartbeat time.Duration) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		seen, notice := resume(f, lastEventID(r), r.URL.Query().Has("announce"))
+		seen, opening := resume(f, r)
 		// net/http notices a disconnect only once the body has been read.
 		_, err := io.Copy(io.Discard, http.MaxBytesReader(w, r.Body, 1<<20))
-		if err != nil {
-			http.Error(w, err.Error(), http.StatusBadRequest)
+		if errors.As(err, new(*http.MaxBytesError)) {
+			http.Error(w, "body is over 1 MiB", http.StatusRequestEntityTooLarge)
+			return
+		} else if err != nil {
+			http.Error(w, "reading body: "+err.Error(), http.StatusBadRequest)
 			return
 		}
 		w.Header().Set("Content-Type", "text/event-stream")
@@ -45,8 +49,10 @@ func handler(f *feed, heartbeat time.Duration) http.HandlerFunc {
 		if r.Method == http.MethodHead || r.Method == http.MethodOptions {
 			return
 		}
-		err = send(w, fmt.Appendf(nil, ": connected\nid: %d\n%s\n", seen, notice))
-		if err == nil {
+		if errors.Is(allow(w, 0), http.ErrNotSupported) {
+			log.Print("stream: the write deadline cannot be moved, so WriteTimeout will cut the stream; does a wrapper lack Unwrap?")
+		}
+		if err = send(w, []byte(opening)); err == nil {
 			err = follow(r.Context(), w, f, seen, heartbeat)
 		}
 		if errors.Is(err, http.ErrNotSupported) {
@@ -55,34 +61,29 @@ func handler(f *feed, heartbeat time.Duration) http.HandlerFunc {
 	}
 }
 
-// lastEventID prefers the header, which a browser adds to the URL that it first opened.
-func lastEventID(r *http.Request) string {
-	// Query drops a value that it cannot decode, but that is still some other run's id.
-	_, rest, _ := strings.Cut("&"+r.URL.RawQuery, "&lastEventId=")
-	undecoded, _, _ := strings.Cut(rest, "&")
-	return cmp.Or(r.Header.Get("Last-Event-ID"), r.URL.Query().Get("lastEventId"), undecoded)
+// resume returns the id after which a client's stream starts, and the stream's first lines.
+// It refuses no id, as an error status ends an EventSource for good.
+func resume(f *feed, r *http.Request) (seen uint64, opening string) {
+	query, queryErr := url.ParseQuery(r.URL.RawQuery) // what it cannot read may be an id
+	// The header comes first, as a browser adds it to the URL that it first opened.
+	id, latest := cmp.Or(r.Header.Get("Last-Event-ID"), query.Get("lastEventId")), f.latestID()
+	if id == "" && queryErr == nil {
+		return latest, notice(latest, "start", "the present")
+	}
+	seen, err := strconv.ParseUint(id, 10, 64)
+	if err != nil || seen < f.epoch || seen > latest {
+		return f.epoch, notice(f.epoch, "reset", "the server has restarted")
+	}
+	return seen, comment
 }
 
-// resume returns the id after which a client's stream starts, and any fields that
-// the client must get together with that id. It refuses no id, as an error status ends
-// an EventSource for good.
-func resume(f *feed, lastEventID string, announce bool) (seen uint64, notice string) {
-	if lastEventID == "" {
-		if announce {
-			notice = "event: start\ndata: the present\n" // a script sees the id only of a block with data
-		}
-		return f.latestID(), notice
-	}
-	seen, err := strconv.ParseUint(lastEventID, 10, 64)
-	if err != nil || seen < f.epoch || seen > f.latestID() {
-		return f.epoch, "event: reset\ndata: the server has restarted\n"
-	}
-	return seen, ""
+// notice is a block that tells a client of a gap, after which its last event is id.
+func notice(id uint64, name, data string) string {
+	return fmt.Sprintf("id: %d\nevent: %s\ndata: %s\n\n", id, name, data)
 }
 
-// follow sends the events after seen, until a write fails or ctx is done. In the second case it
-// still sends what has been published by then: the feed is lost when the server shuts down, and a
-// client that has only half-closed is still reading. If the client has really gone, a write fails.
+// follow sends the events after seen, until a write fails, f is closed or ctx is done. In the last two
+// cases it still sends what was published by then: a client that has only half-closed is still reading.
 //
 // It flushes only when the client has caught up, and at the end: with a flush for each event, a
 // client that is behind a busy feed stays behind.
@@ -99,17 +100,20 @@ func follow(ctx context.Context, w http.ResponseWriter, f *feed, seen uint64, he
 		if seen >= last {
 			break
 		}
-		e, ticket := f.after(seen)
+		e, ticket, ended := f.after(seen)
+		if ended {
+			break
+		}
 		if ticket == nil {
 			seen, err = e.id, sendEvent(w, e, seen)
 			continue
 		}
 		if err = flush(); err == nil {
-			allow(w, heartbeat) // a deadline that passed while idle would reset an HTTP/2 stream
+			_ = allow(w, heartbeat) // a deadline that passed while idle would reset an HTTP/2 stream
 			select {
 			case <-ticket.C:
 			case <-beat.C:
-				err = send(w, []byte(": heartbeat\n\n"))
+				err = send(w, []byte(comment))
 			case <-ctx.Done():
 			}
 		}
@@ -121,7 +125,7 @@ func follow(ctx context.Context, w http.ResponseWriter, f *feed, seen uint64, he
 // sendEvent sends e to a client whose last event was seen, and says if it has missed any.
 func sendEvent(w http.ResponseWriter, e event, seen uint64) error {
 	if missed := e.id - seen - 1; missed > 0 {
-		if err := send(w, fmt.Appendf(nil, "event: missed\ndata: %d\nid: %d\n\n", missed, e.id-1)); err != nil {
+		if err := send(w, []byte(notice(e.id-1, "missed", fmt.Sprint(missed)))); err != nil {
 			return err
 		}
 	}
@@ -131,7 +135,7 @@ func sendEvent(w http.ResponseWriter, e event, seen uint64) error {
 // send renews the limit for each chunk, so that a block's size does not count against it.
 func send(w http.ResponseWriter, block []byte) error {
 	for chunk := range slices.Chunk(block, writeChunk) {
-		allow(w, 0)
+		_ = allow(w, 0) // handler has logged why it fails
 		if _, err := w.Write(chunk); err != nil {
 			return err
 		}
@@ -140,7 +144,6 @@ func send(w http.ResponseWriter, block []byte) error {
 }
 
 // allow sets the write deadline to writeLimit after an idle time, in place of WriteTimeout's.
-func allow(w http.ResponseWriter, idle time.Duration) {
-	deadline := time.Now().Add(idle).Add(writeLimit)             // a sum of Durations could overflow
-	_ = http.NewResponseController(w).SetWriteDeadline(deadline) // not every ResponseWriter can
+func allow(w http.ResponseWriter, idle time.Duration) error {
+	return http.NewResponseController(w).SetWriteDeadline(time.Now().Add(idle).Add(writeLimit)) // a sum of Durations could overflow
 }

@@ -1,14 +1,13 @@
 // Stream sends server-sent events from a handler that selects over a Ticket, a
 // heartbeat ticker and the request's context.
 //
-// A new client starts at the present, once it has read the stream's first block.
-// From then on, wherever its connection drops, a client that reconnects with its last
-// id, in the Last-Event-ID header or else the lastEventId parameter, gets every kept
-// event once and in order. Three named events tell it of a gap:
+// A client gets every event once and in order, or is told of the gap. Wherever its
+// connection drops, it reconnects with its last id, in the Last-Event-ID header or else
+// the lastEventId parameter. Three named events tell it of a gap:
 //
 //	missed  it fell too far behind; the data is the number of events lost
 //	reset   its id is not from this run of the server, whose events follow
-//	start   it gave no id; sent only if the URL has an announce parameter
+//	start   it gave no id, and so gets only new events
 //
 // docs/event-streams.md has the JavaScript for a browser.
 //
@@ -39,7 +38,7 @@ func run() error {
 		return err
 	}
 	f := newFeed()
-	server := newServer(handler(f, 200*time.Millisecond))
+	server := newServer(f, 200*time.Millisecond)
 	go server.Serve(listener) // if it fails, so does the client
 	defer server.Close()
 
@@ -58,9 +57,9 @@ func run() error {
 	for lines := bufio.NewScanner(response.Body); lines.Scan(); {
 		fmt.Println(lines.Text())
 		if lines.Text() == "data: goodbye" {
-			grace, cancel := context.WithTimeout(context.Background(), 5*time.Second)
+			grace, cancel := context.WithTimeout(context.Background(), shutdownGrace)
 			defer cancel()
-			return shutDown(grace, server)
+			return server.Shutdown(grace)
 		}
 	}
 	return errors.New("the stream ended before its last event")

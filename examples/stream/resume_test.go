@@ -11,7 +11,10 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-const reset = "reset the server has restarted"
+const (
+	started = "start the present"
+	reset   = "reset the server has restarted"
+)
 
 // publish publishes n numbered events, and returns them as a browser would list them.
 func (s *site) publish(name string, n int) (events []string) {
@@ -22,27 +25,16 @@ func (s *site) publish(name string, n int) (events []string) {
 	return events
 }
 
-func TestNewClientStartsAtThePresentAndResumesBeforeItsFirstEvent(t *testing.T) {
+func TestNewClientThatDropsBeforeItsFirstEventGetsThatEventOrAnotherStart(t *testing.T) {
 	eachSite(t, time.Hour, func(t *testing.T, s *site) {
-		var b browser
 		s.publish("past", 2)
-		b.catchUp(s)
-		want := s.publish("unseen", 2)
-		b.catchUp(s)
-		assert.Equal(t, want, b.events)
-	})
-}
-
-func TestClientThatAsksIsToldOfEachStartWithNoIDAndOfNoOther(t *testing.T) {
-	eachSite(t, time.Hour, func(t *testing.T, s *site) {
-		s.query = "announce"
 		opening := s.record("", nothing)
 		unseen := s.publish("after the drop", 1)
 		for cut := range len(opening) + 1 {
 			var b browser
 			b.read(opening[:cut])
 			b.catchUp(s)
-			want := []string{"start the present"}
+			want := []string{started}
 			if cut == len(opening) {
 				want = append(want, unseen...)
 			}
@@ -76,7 +68,7 @@ func TestClientGetsEveryKeptEventAndEachNoticeOnceWhereverItsConnectionDrops(t *
 			eachSite(t, time.Hour, func(t *testing.T, s *site) {
 				var before browser
 				before.read(s.record("", func() { s.publish("old", 5) }))
-				require.Len(t, before.events, 5)
+				require.Len(t, before.events, 1+5)
 				want := whileAway(s)
 				streams := map[string]string{} // by Last-Event-ID, since the feed now stands still
 				for cut := range 250 {
@@ -98,7 +90,7 @@ func TestClientGetsEveryKeptEventAndEachNoticeOnceWhereverItsConnectionDrops(t *
 func TestHeartbeatsAndASecondRestartLoseNothing(t *testing.T) {
 	eachSite(t, time.Second, func(t *testing.T, s *site) {
 		var b browser
-		var want []string
+		want := []string{started}
 		b.catchUp(s)
 		for range 2 {
 			s.feed = newFeed()
@@ -145,6 +137,6 @@ func TestParameterResumesAndTheHeaderOverridesIt(t *testing.T) {
 		}
 		s.query = "lastEventId="
 		b.read(s.record("", nothing))
-		assert.Equal(t, want, b.events)
+		assert.Equal(t, append(want, started), b.events)
 	})
 }

@@ -1,18 +1,17 @@
 package main
 
 import (
-	"context"
-	"net"
 	"net/http"
 	"time"
 )
 
-// newServer returns a server for endless responses, over HTTP/1 and HTTP/2.
-func newServer(streams http.Handler) *http.Server {
-	ctx, endStreams := context.WithCancelCause(context.Background())
+// shutdownGrace outlasts the five seconds that net/http gives a connection that has sent nothing.
+const shutdownGrace = 30 * time.Second
+
+// newServer returns a server for f's streams, over HTTP/1 and HTTP/2.
+func newServer(f *feed, heartbeat time.Duration) *http.Server {
 	server := &http.Server{
-		Handler:           streams,
-		BaseContext:       func(net.Listener) context.Context { return ctx },
+		Handler:           handler(f, heartbeat),
 		ReadHeaderTimeout: 10 * time.Second,
 		ReadTimeout:       time.Minute, // stops applying once the body is read
 		WriteTimeout:      writeLimit,  // until the handler sets its own
@@ -23,7 +22,6 @@ func newServer(streams http.Handler) *http.Server {
 	server.Protocols.SetHTTP1(true)
 	server.Protocols.SetHTTP2(true)
 	server.Protocols.SetUnencryptedHTTP2(true)
-	// Shutdown waits for handlers but does not cancel their contexts.
-	server.RegisterOnShutdown(func() { endStreams(http.ErrServerClosed) })
+	server.RegisterOnShutdown(f.close) // Shutdown waits for handlers, and does not end their waits
 	return server
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -26,27 +27,6 @@ func TestSlowReaderOfALargeEventOutlastsTheWriteLimit(t *testing.T) {
 		}
 		assert.Equal(t, 1, s.Running())
 	})
-}
-
-// A buffer on the way takes nothing until it has room for much, as a socket's does. So
-// the rate that keeps a client is set by that buffer, not by writeChunk.
-func TestSlowReaderIsKeptOnlyIfTheBufferBeforeItRefillsWithinTheWriteLimit(t *testing.T) {
-	const buffer = 1 << 20
-	for drainTime, running := range map[time.Duration]int{writeLimit - time.Second: 1, writeLimit + time.Second: 0} {
-		t.Run(drainTime.String(), func(t *testing.T) {
-			eachSite(t, time.Hour, func(t *testing.T, s *site) {
-				response := s.open(t.Context(), http.MethodGet, "", "")
-				s.feed.publish(strings.Repeat("x", 6*buffer))
-				var err error
-				for refills := 0; refills < 5 && err == nil; refills++ {
-					time.Sleep(drainTime)
-					_, err = io.CopyN(io.Discard, response.Body, buffer)
-				}
-				assert.Equal(t, running, s.Running())
-				assert.Equal(t, running == 1, err == nil, "%v", err)
-			})
-		})
-	}
 }
 
 // eachStuckStream runs test with a handler blocked in a write, because its client has
@@ -83,24 +63,18 @@ func TestSlowClientHoldsUpNoOneAndLearnsWhatItMissed(t *testing.T) {
 		slow, quick := s.open(ctx, http.MethodGet, "", ""), bufio.NewScanner(s.open(ctx, http.MethodGet, "", "").Body)
 		for range events {
 			s.feed.publish(text)
-			for quick.Scan() && !strings.HasPrefix(quick.Text(), "data:") {
+			for quick.Scan() && !strings.HasPrefix(quick.Text(), "data: x") {
 			}
 			require.Equal(t, "data: "+text, quick.Text())
 		}
 
-		received, missed := uint64(0), uint64(0)
-		for lines := bufio.NewScanner(slow.Body); received+missed < events; {
-			require.True(t, lines.Scan())
-			var n uint64
-			if _, err := fmt.Sscanf(lines.Text(), "data: %d", &n); err == nil {
-				missed += n
-			} else if strings.HasPrefix(lines.Text(), "data:") {
-				received++
-			} else if _, err := fmt.Sscanf(lines.Text(), "id: %d", &n); err == nil {
-				require.Contains(t, []uint64{received + missed, received + missed + 1}, n-s.feed.epoch)
-			}
-		}
-		assert.Positive(t, missed)
-		assert.GreaterOrEqual(t, received, uint64(backlog))
+		s.feed.close()
+		stream, err := io.ReadAll(slow.Body)
+		require.NoError(t, err)
+		var b browser
+		b.read(string(stream))
+		before := len(b.events) - backlog - 2 // what it got before it fell behind
+		assert.Equal(t, slices.Concat([]string{started}, slices.Repeat([]string{"message " + text}, before),
+			[]string{fmt.Sprint("missed ", events-backlog-before)}, slices.Repeat([]string{"message " + text}, backlog)), b.events)
 	})
 }

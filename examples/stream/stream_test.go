@@ -12,9 +12,11 @@ import (
 	"runtime"
 	"strings"
 	"testing"
+	"testing/iotest"
 	"testing/synctest"
 	"time"
 
+	"github.com/ctxcond/ctxcond/internal/testnet"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
@@ -26,7 +28,7 @@ func TestTextWithLineBreaksStaysOneEvent(t *testing.T) {
 			s.feed.publish("a\n\nid: 9\r\nb\r\rc\n")
 			s.feed.publish("")
 		}))
-		assert.Equal(t, []string{"message a\n\nid: 9\nb\n\nc\n", "message "}, b.events)
+		assert.Equal(t, []string{started, "message a\n\nid: 9\nb\n\nc\n", "message "}, b.events)
 		assert.Equal(t, fmt.Sprint(s.feed.epoch+2), b.lastEventID)
 	})
 }
@@ -39,7 +41,7 @@ func TestHeartbeatsFillALullAndLeaveNoTicketBehind(t *testing.T) {
 			s.feed.publish("news")
 			time.Sleep(10 * time.Second)
 		})
-		assert.Equal(t, fmt.Sprintf(": connected\nid: %d\n\n: heartbeat\n\n: heartbeat\n\nid: %d\ndata: news\n\n: heartbeat\n\n",
+		assert.Equal(t, fmt.Sprintf("id: %d\nevent: start\ndata: the present\n\n:\n:\nid: %d\ndata: news\n\n:\n",
 			s.feed.epoch, s.feed.epoch+1), stream)
 		assert.Zero(t, s.feed.published.Waiters())
 	})
@@ -114,13 +116,28 @@ func (w publishingWriter) Write(block []byte) (int, error) {
 	return w.ResponseRecorder.Write(block)
 }
 
-func TestFeedThatKeepsPublishingDoesNotKeepAnEndedRequestOpen(t *testing.T) {
-	for _, cause := range []error{context.Canceled, context.DeadlineExceeded, http.ErrServerClosed} {
-		ctx, end := context.WithCancelCause(t.Context())
-		end(cause)
+func TestFeedThatKeepsPublishingDoesNotKeepAnEndedStreamOpen(t *testing.T) {
+	cancelled, cancel := context.WithCancel(t.Context())
+	cancel()
+	for _, ctx := range []context.Context{cancelled, t.Context()} {
 		w := publishingWriter{httptest.NewRecorder(), newFeed()}
-		handler(w.feed, time.Hour)(w, httptest.NewRequestWithContext(ctx, http.MethodGet, "/", nil))
-		assert.Equal(t, 1, strings.Count(w.Body.String(), "data: more"), cause)
+		if ctx != cancelled {
+			w.feed.publish("more")
+			w.feed.close()
+		}
+		handler(w.feed, time.Hour)(w, httptest.NewRequestWithContext(ctx, http.MethodGet, fmt.Sprint("/?lastEventId=", w.feed.epoch), nil))
+		assert.Equal(t, 1, strings.Count(w.Body.String(), "data: more"))
+	}
+}
+
+func TestBodyThatCannotBeReadGets413IfItIsOversizeAndOtherwise400(t *testing.T) {
+	for want, body := range map[int]io.Reader{
+		http.StatusRequestEntityTooLarge: strings.NewReader(strings.Repeat("x", 1<<20+1)),
+		http.StatusBadRequest:            iotest.ErrReader(io.ErrUnexpectedEOF),
+	} {
+		response := httptest.NewRecorder()
+		handler(newFeed(), time.Hour)(response, httptest.NewRequest(http.MethodPost, "/", body))
+		assert.Equal(t, want, response.Code)
 	}
 }
 
@@ -162,10 +179,24 @@ func TestStreamIsFlushedWhenItsClientHasCaughtUpAndAtItsEnd(t *testing.T) {
 	})
 }
 
-func TestWriterThatCannotFlushIsReported(t *testing.T) {
-	var logged strings.Builder
-	log.SetOutput(&logged)
+func TestWrapperThatHidesFlushOrTheWriteDeadlineIsReported(t *testing.T) {
 	defer log.SetOutput(os.Stderr)
-	handler(newFeed(), time.Hour)(struct{ http.ResponseWriter }{httptest.NewRecorder()}, httptest.NewRequest(http.MethodGet, "/", nil))
-	assert.Contains(t, logged.String(), "cannot flush")
+	for want, wrap := range map[string]func(http.Handler) http.HandlerFunc{
+		"^$":                                     func(h http.Handler) http.HandlerFunc { return h.ServeHTTP },
+		"^.*write deadline cannot be moved.*\n$": testnet.HideDeadline,
+		"cannot flush": func(h http.Handler) http.HandlerFunc {
+			return func(w http.ResponseWriter, r *http.Request) { h.ServeHTTP(struct{ http.ResponseWriter }{w}, r) }
+		},
+	} {
+		testnet.InBubble(t, func(t *testing.T, network *testnet.Network) {
+			var logged strings.Builder
+			log.SetOutput(&logged)
+			server := newServer(newFeed(), time.Second)
+			server.Handler = wrap(server.Handler)
+			network.Serve(server)
+			defer server.Close()
+			(&site{Network: network, t: t}).record("", func() { time.Sleep(10 * time.Minute) })
+			assert.Regexp(t, want, logged.String())
+		})
+	}
 }
