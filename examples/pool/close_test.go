@@ -24,11 +24,11 @@ func TestCloseReleasesAllWaitersAndClosesEveryConnection(t *testing.T) {
 	awaitWaiters(t, p, 10)
 	p.close()
 	requests.Wait()
-	p.release(conns[0], false)
+	p.release(conns[0])
 	assert.ErrorIs(t, ping(conns[0]), net.ErrClosed)
 
 	p, conns = startPool(t, 1)
-	p.release(conns[0], false)
+	p.release(conns[0])
 	p.close()
 	assert.ErrorIs(t, ping(conns[0]), net.ErrClosed)
 }
@@ -56,7 +56,7 @@ func TestCloseThatBlocksHoldsUpNoOtherCallerAndNoOtherClose(t *testing.T) {
 			conn := p.free[0]
 			p.free = nil
 			p.close()
-			p.release(conn, false)
+			p.release(conn)
 		}, 1},
 		"a failed call": {func(p *pool) {
 			p.free = p.free[:1]
@@ -67,7 +67,9 @@ func TestCloseThatBlocksHoldsUpNoOtherCallerAndNoOtherClose(t *testing.T) {
 			testnet.InBubble(t, func(t *testing.T, network *testnet.Network) {
 				p, closing := inMemoryPool(t, 2, healthy), make(chan struct{}, 2)
 				for i := range p.free {
-					p.free[i] = lingeringConn{test: t.Context(), closing: closing}
+					conn, _ := p.dial(t.Context())
+					defer conn.Close()
+					p.free[i] = lingeringConn{conn, t.Context(), closing}
 				}
 				serve(t, network, &http.Server{Handler: handler(p, time.Millisecond)})
 				go test.closeBy(p)

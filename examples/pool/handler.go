@@ -22,36 +22,28 @@ func handler(p *pool, wait time.Duration) http.HandlerFunc {
 		_ = http.NewResponseController(w).SetWriteDeadline(waitEnds.Add(backendLimit + writeLimit))
 		// net/http notices a disconnect only once the body has been read.
 		_, err := io.Copy(io.Discard, http.MaxBytesReader(w, r.Body, 1<<20))
-		if err != nil && !errors.Is(err, os.ErrDeadlineExceeded) {
+		if errors.As(err, new(*http.MaxBytesError)) {
+			http.Error(w, "body is over 1 MiB", http.StatusRequestEntityTooLarge)
+			return
+		} else if err != nil && !errors.Is(err, os.ErrDeadlineExceeded) {
 			http.Error(w, "reading body: "+err.Error(), http.StatusBadRequest)
 			return
 		}
 		var over net.Addr
-		if err == nil {
-			// The answer is written afterwards, so that a slow client holds no slot.
+		if err == nil { // the answer is written afterwards, so that a slow client holds no slot
 			err = p.use(r.Context(), wait, func(conn net.Conn) error {
 				over = conn.LocalAddr()
-				return ping(conn)
+				return work(conn)
 			})
 		}
 		switch {
 		case err == nil:
-			fmt.Fprintln(w, "pong over", over)
+			fmt.Fprintln(w, "done over", over)
 		case errors.Is(err, errBackend):
 			http.Error(w, err.Error(), http.StatusBadGateway)
-		default: // out of time or resources, cancelled, or closed
+		default: // out of time, cancelled, or closed
 			w.Header().Set("Retry-After", "1")
 			http.Error(w, err.Error(), http.StatusServiceUnavailable)
 		}
 	}
-}
-
-// ping sends the backend one byte and reads one back.
-func ping(conn net.Conn) error {
-	message := []byte{'?'}
-	if _, err := conn.Write(message); err != nil {
-		return err
-	}
-	_, err := io.ReadFull(conn, message)
-	return err
 }

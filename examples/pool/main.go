@@ -1,6 +1,6 @@
 // Pool shares a bounded pool of TCP connections among HTTP handlers, in order of
 // arrival. A request that runs out of time, in line or on the backend, is answered 503
-// with Retry-After. 502 means that the backend failed on a new connection.
+// with Retry-After. Any other failure to dial or call is 502. No call is run twice.
 //
 // The command sends five requests at once through two connections to a slow
 // loopback backend, prints each answer and exits.
@@ -10,7 +10,6 @@ import (
 	"fmt"
 	"io"
 	"log"
-	"net"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -59,35 +58,4 @@ func get(url string) (string, error) {
 		answer += " (Retry-After: " + seconds + ")"
 	}
 	return answer, err
-}
-
-// startBackend starts a loopback server that echoes each byte once work returns.
-func startBackend(work func()) (net.Listener, error) {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		return nil, err
-	}
-	go func() {
-		for {
-			conn, err := listener.Accept()
-			if err != nil {
-				return
-			}
-			go echo(conn, work)
-		}
-	}()
-	return listener, nil
-}
-
-func echo(conn net.Conn, work func()) {
-	defer conn.Close()
-	for message := make([]byte, 1); ; {
-		if _, err := conn.Read(message); err != nil {
-			return
-		}
-		work()
-		if _, err := conn.Write(message); err != nil {
-			return
-		}
-	}
 }

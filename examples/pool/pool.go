@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,10 +18,13 @@ import (
 // holds its slot this long, even after its caller has left or the pool has closed.
 const backendLimit = time.Minute
 
+// pingLimit is short so that a connection that has gone silent leaves time for a new one.
+const pingLimit = 5 * time.Second
+
 var (
 	errExhausted = errors.New("no connection came free in time")
 	errClosed    = errors.New("pool is closed")
-	errBackend   = errors.New("the backend failed on a new connection")
+	errBackend   = errors.New("the backend failed")
 )
 
 // A pool lends out a bounded number of connections, first come, first served.
@@ -40,9 +44,7 @@ func newPool(address string, size int) *pool {
 	return p
 }
 
-// use waits up to wait for a slot, and runs call on its connection. The backend may
-// have closed a connection while it was idle, so if call fails on a used one it is
-// run again on a new one. It must be safe to repeat.
+// use waits up to wait for a slot, and runs call on its connection, at most once.
 //
 // ctx ends only the wait. To interrupt the call would cost a healthy connection, and
 // under overload most callers leave in mid-call.
@@ -52,24 +54,29 @@ func (p *pool) use(ctx context.Context, wait time.Duration, call func(net.Conn) 
 		return err
 	}
 	var fit net.Conn // stays nil unless call succeeds
-	dialled := false
-	defer func() { p.release(fit, dialled) }()
+	defer func() { p.release(fit) }()
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), backendLimit)
 	defer cancel()
 
-	if conn != nil {
-		fit, err = try(ctx, conn, call)
+	if conn != nil { // the backend may have closed it while it was idle
+		pinging, stop := context.WithTimeout(ctx, pingLimit)
+		conn, _ = try(pinging, conn, ping)
+		stop()
 	}
-	if fit == nil && ctx.Err() == nil { // in the same slot, so as not to queue again
-		dialled = true
-		if conn, err = p.dial(ctx); err == nil {
-			fit, err = try(ctx, conn, call)
-		}
+	if conn == nil { // in the same slot, so as not to queue again
+		conn, err = p.dial(ctx)
+	}
+	if err == nil {
+		fit, err = try(ctx, conn, call)
 	}
 	if fit != nil {
 		return nil
 	}
-	return blame(ctx, err)
+	var netErr net.Error // a dial can time out a moment before ctx says so
+	if err = cmp.Or(ctx.Err(), err); errors.As(err, &netErr) && netErr.Timeout() {
+		return err
+	}
+	return fmt.Errorf("%w: %w", errBackend, err)
 }
 
 // try runs call, which it interrupts if ctx ends. It returns conn if that is fit
@@ -85,19 +92,6 @@ func try(ctx context.Context, conn net.Conn, call func(net.Conn) error) (fit net
 		return conn, nil
 	}
 	return nil, err
-}
-
-// blame marks err as the backend's failure, unless the cause lay on this side.
-func blame(ctx context.Context, err error) error {
-	if ctx.Err() != nil {
-		return ctx.Err()
-	}
-	// Temporary is true of a timeout, and of having no file descriptors left.
-	var local interface{ Temporary() bool }
-	if errors.As(err, &local) && local.Temporary() {
-		return err
-	}
-	return fmt.Errorf("%w: %w", errBackend, err)
 }
 
 // acquire lends a slot, to be given back with release. It gives up when ctx is
@@ -128,27 +122,20 @@ func (p *pool) acquire(ctx context.Context, wait time.Duration) (conn net.Conn, 
 }
 
 // release gives back a slot, with a connection that is fit for reuse or with nil.
-// dialled says whether its borrower tried a new connection in it.
-func (p *pool) release(conn net.Conn, dialled bool) {
-	if !p.keep(conn, dialled) && conn != nil {
-		conn.Close()
-	}
-}
-
-func (p *pool) keep(conn net.Conn, dialled bool) (kept bool) {
+func (p *pool) release(conn net.Conn) {
 	p.mu.Lock()
-	defer p.mu.Unlock()
-	if !p.closed {
-		// The next caller tries what has not just failed. If a used connection hung, the idle
-		// ones may be dead too, so it dials. If a new one failed, the idle ones may still work.
-		at := len(p.free)
-		if conn == nil && dialled {
-			at = 0
-		}
+	closed, at := p.closed, len(p.free)
+	if conn == nil {
+		at = 0 // the idle connections may work even if the backend takes no new ones
+	}
+	if !closed {
 		p.free = slices.Insert(p.free, at, conn)
 		p.freed.SignalReady()
 	}
-	return !p.closed
+	p.mu.Unlock()
+	if closed && conn != nil {
+		conn.Close()
+	}
 }
 
 // close fails all waiters and closes the free connections. Those on loan are closed

@@ -63,9 +63,9 @@ func TestExhaustionAnswers503UntilAConnectionComesBack(t *testing.T) {
 	p, conns := startPool(t, 1)
 	server := startServer(t, p, time.Millisecond)
 	assert.Equal(t, "503 Service Unavailable: no connection came free in time (Retry-After: 1)", answerFrom(t, server))
-	p.release(conns[0], false)
+	p.release(conns[0])
 	for range 2 {
-		assert.Equal(t, "200 OK: pong over "+conns[0].LocalAddr().String(), answerFrom(t, server))
+		assert.Equal(t, "200 OK: done over "+conns[0].LocalAddr().String(), answerFrom(t, server))
 	}
 }
 
@@ -89,7 +89,7 @@ func TestFailedDialGivesItsSlotBack(t *testing.T) {
 func TestStormOfCancellationsLosesNoConnectionAndLendsNoneTwice(t *testing.T) {
 	p, conns := startPool(t, 4)
 	for _, conn := range conns {
-		p.release(conn, false)
+		p.release(conn)
 	}
 	var onLoan sync.Map
 	var g errgroup.Group
@@ -114,7 +114,7 @@ func TestStormOfCancellationsLosesNoConnectionAndLendsNoneTwice(t *testing.T) {
 				assert.NoError(t, ping(conn))
 				runtime.Gosched()
 				onLoan.Delete(conn)
-				p.release(conn, false)
+				p.release(conn)
 			}
 			return nil
 		})
@@ -140,7 +140,7 @@ func TestNoWaiterSleepsWhileAConnectionIsFree(t *testing.T) {
 			}
 			time.Sleep(time.Second) // ends at the same instant as the first 20 waits
 			for _, conn := range conns {
-				p.release(conn, false)
+				p.release(conn)
 			}
 			synctest.Wait()
 			require.Empty(t, p.free)
@@ -157,7 +157,7 @@ func TestBusyWorkersTakeEqualTurnsAndNoneTimesOut(t *testing.T) {
 		for worker := range turns {
 			g.Go(func() error {
 				for ; time.Now().Before(end); turns[worker]++ {
-					if err := p.use(t.Context(), 10*time.Second, ping); err != nil {
+					if err := p.use(t.Context(), 10*time.Second, work); err != nil {
 						return err
 					}
 				}
@@ -187,7 +187,7 @@ func TestReleaseGoesToTheOldestCallerThatIsStillThere(t *testing.T) {
 			synctest.Wait()
 		}
 		cancel()
-		p.release(nil, false)
+		p.release(nil)
 		_, err := p.acquire(t.Context(), 0)
 		assert.ErrorIs(t, err, errExhausted, "a newcomer")
 		synctest.Wait()
@@ -200,19 +200,19 @@ func TestReleaseGoesToTheOldestCallerThatIsStillThere(t *testing.T) {
 func TestPoolKeepsNoReferenceToAConnectionOnLoan(t *testing.T) {
 	p, conns := startPool(t, 2)
 	for _, conn := range conns {
-		p.release(conn, false)
+		p.release(conn)
 	}
 	for range conns {
 		conn, err := p.acquire(t.Context(), never)
 		require.NoError(t, err)
-		defer p.release(conn, false)
+		defer p.release(conn)
 	}
 	assert.Equal(t, make([]net.Conn, cap(p.free)), p.free[:cap(p.free)])
 }
 
 func TestPanicInACallGivesItsSlotBackEmpty(t *testing.T) {
 	p, conns := startPool(t, 1)
-	p.release(conns[0], false)
+	p.release(conns[0])
 	assert.Panics(t, func() { _ = p.use(t.Context(), never, func(net.Conn) error { panic("boom") }) })
 	assert.Equal(t, []net.Conn{nil}, p.free)
 	assert.ErrorIs(t, ping(conns[0]), net.ErrClosed)

@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"os"
+	"strings"
 	"sync"
 	"syscall"
 	"testing"
@@ -55,7 +56,7 @@ func ask(ctx context.Context, p *pool, wait time.Duration, body io.Reader) *http
 func TestIdlePoolAnswers200WithAWaitLimitOfZero(t *testing.T) {
 	p, conns := startPool(t, 1)
 	conns[0].Close()
-	p.release(nil, false)
+	p.release(nil)
 	server := startServer(t, p, 0)
 	for range 2 { // on a new connection, then on a used one
 		assert.Contains(t, answerFrom(t, server), "200 OK")
@@ -72,24 +73,31 @@ func TestDialHasTimeOfItsOwnAfterALongWait(t *testing.T) {
 			}
 			return dial(ctx)
 		}
-		time.AfterFunc(time.Second-1, func() { p.release(nil, false) })
+		time.AfterFunc(time.Second-1, func() { p.release(nil) })
 		assert.Equal(t, http.StatusOK, ask(t.Context(), p, time.Second, nil).StatusCode)
 	})
 }
 
-func TestConnectionsThatTheBackendClosedAreReplacedUnnoticed(t *testing.T) {
-	const size = 5
+// closedByTheBackend returns a connection whose far end has written goodbye and closed it.
+func closedByTheBackend(t *testing.T, goodbye string) net.Conn {
 	backend, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
 	defer backend.Close()
+	near, err := net.Dial("tcp", backend.Addr().String())
+	require.NoError(t, err)
+	far, err := backend.Accept()
+	require.NoError(t, err)
+	defer far.Close()
+	_, err = io.WriteString(far, goodbye)
+	require.NoError(t, err)
+	return near
+}
+
+func TestConnectionsThatTheBackendClosedAreReplacedUnnoticed(t *testing.T) {
+	const size = 6
 	p, _ := startPool(t, size)
-	for range size {
-		near, err := net.Dial("tcp", backend.Addr().String())
-		require.NoError(t, err)
-		far, err := backend.Accept()
-		require.NoError(t, err)
-		require.NoError(t, far.Close())
-		p.release(near, false)
+	for i := range size {
+		p.release(closedByTheBackend(t, []string{"", "goodbye\n"}[i%2]))
 	}
 	server := startServer(t, p, never)
 	var requests sync.WaitGroup
@@ -100,10 +108,25 @@ func TestConnectionsThatTheBackendClosedAreReplacedUnnoticed(t *testing.T) {
 	assert.Len(t, p.free, size)
 }
 
+func TestGoodbyeIsNotTakenForAnAnswer(t *testing.T) {
+	p := newPool("", 0)
+	p.dial = func(context.Context) (net.Conn, error) { return nil, syscall.ECONNREFUSED }
+	for _, goodbye := range []string{"goodbye\n", "???\n", "\x00goodbye\n"} { // the last follows a ping's answer
+		p.release(closedByTheBackend(t, goodbye))
+		assert.Equal(t, http.StatusBadGateway, ask(t.Context(), p, never, nil).StatusCode, "%q", goodbye)
+	}
+}
+
+func TestBodyThatCannotBeReadGets413IfItIsOversizeAndOtherwise400(t *testing.T) {
+	p := newPool("", 0)
+	assert.Equal(t, http.StatusRequestEntityTooLarge, ask(t.Context(), p, 0, strings.NewReader(strings.Repeat("x", 1<<20+1))).StatusCode)
+	assert.Equal(t, http.StatusBadRequest, ask(t.Context(), p, 0, iotest.ErrReader(io.ErrUnexpectedEOF)).StatusCode)
+}
+
 func TestIdleConnectionsAreUsedBeforeDialling(t *testing.T) {
 	p, conns := startPool(t, 4)
 	for _, conn := range conns {
-		p.release(conn, false)
+		p.release(conn)
 	}
 	p.dial = func(context.Context) (net.Conn, error) { return nil, syscall.ECONNREFUSED }
 	conns[3].Close()
@@ -120,30 +143,38 @@ func TestIdleConnectionsThatStopAnsweringAreNotEachTried(t *testing.T) {
 		for i := range p.free {
 			p.free[i], _ = dead.dial(t.Context())
 		}
-		statuses := map[int]int{}
+		statuses, start := map[int]int{}, time.Now()
 		for range 20 {
 			statuses[ask(t.Context(), p, never, nil).StatusCode]++
 		}
-		assert.Equal(t, map[int]int{http.StatusOK: 19, http.StatusServiceUnavailable: 1}, statuses)
+		assert.Equal(t, map[int]int{http.StatusOK: 20}, statuses)
+		assert.Equal(t, pingLimit, time.Since(start))
 	})
 }
 
-func TestBackendThatFailsOnANewConnectionGets502AfterOneTry(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		accepted := make(chan struct{}, 10)
-		p := inMemoryPool(t, 1, func(far net.Conn) {
-			accepted <- struct{}{}
-			far.Close()
+func TestCallThatFailsRunsOnceAndItsCallerGetsTheError(t *testing.T) {
+	for _, used := range []bool{false, true} {
+		synctest.Test(t, func(t *testing.T) {
+			jobs, calls := 0, 0
+			p := inMemoryPool(t, 1, func(far net.Conn) { echo(far, func() { jobs++; far.Close() }) })
+			warm := func() {
+				if assert.Equal(t, []net.Conn{nil}, p.free); used {
+					require.NoError(t, p.use(t.Context(), never, ping))
+				}
+			}
+			warm()
+			assert.Equal(t, http.StatusBadGateway, ask(t.Context(), p, never, nil).StatusCode)
+			assert.Equal(t, 1, jobs, "the backend did the work, and hung up before it answered")
+			warm()
+			assert.ErrorIs(t, p.use(t.Context(), never, func(net.Conn) error { calls++; return assert.AnError }), assert.AnError)
+			assert.Equal(t, 1, calls)
 		})
-		assert.Equal(t, http.StatusBadGateway, ask(t.Context(), p, never, nil).StatusCode)
-		assert.Len(t, accepted, 1)
-		assert.Equal(t, []net.Conn{nil}, p.free)
-	})
+	}
 }
 
 func TestHalfClosedClientGets200FromAnIdlePool(t *testing.T) {
 	p, _ := startPool(t, 1)
-	p.release(nil, false)
+	p.release(nil)
 	server := httptest.NewServer(testnet.AfterCancel(handler(p, never)))
 	defer server.Close()
 	for _, request := range []string{
@@ -160,7 +191,7 @@ func TestHalfClosedClientGets200FromAnIdlePool(t *testing.T) {
 var hungPools = map[string]func(*testing.T) *pool{
 	"on a new connection": func(t *testing.T) *pool { return inMemoryPool(t, 1, silent) },
 	"on a used connection": func(t *testing.T) *pool {
-		p := inMemoryPool(t, 1, silent)
+		p := inMemoryPool(t, 1, func(far net.Conn) { echo(far, func() { silent(far) }) })
 		p.free[0], _ = p.dial(t.Context())
 		return p
 	},
@@ -223,7 +254,7 @@ func TestIdlePoolAnswers200WithTheLargestAndSmallestWaitLimits(t *testing.T) {
 	for _, wait := range []time.Duration{math.MaxInt64, math.MaxInt64 - backendLimit, -time.Hour, math.MinInt64} {
 		testnet.EachProtocol(t, func(t *testing.T, transport *http.Transport) {
 			p, conns := startPool(t, 1)
-			p.release(conns[0], false)
+			p.release(conns[0])
 			server := httptest.NewUnstartedServer(handler(p, wait))
 			server.Config.Protocols = transport.Protocols
 			server.Start()
@@ -236,13 +267,11 @@ func TestIdlePoolAnswers200WithTheLargestAndSmallestWaitLimits(t *testing.T) {
 	}
 }
 
-func TestDialThatTimesOutOrFindsNoDescriptorIsNotBlamedOnTheBackend(t *testing.T) {
-	for _, cause := range []error{syscall.ETIMEDOUT, syscall.EMFILE} {
+func TestDialThatTimesOutGets503AndAnyOtherFailure502(t *testing.T) {
+	for cause, want := range map[error]int{os.ErrDeadlineExceeded: http.StatusServiceUnavailable, syscall.EMFILE: http.StatusBadGateway} {
 		p := newPool("", 1)
-		p.dial = func(context.Context) (net.Conn, error) {
-			return nil, &net.OpError{Op: "dial", Err: os.NewSyscallError("connect", cause)}
-		}
-		assertUnavailable(t, ask(t.Context(), p, never, nil))
+		p.dial = func(context.Context) (net.Conn, error) { return nil, &net.OpError{Op: "dial", Err: cause} }
+		assert.Equal(t, want, ask(t.Context(), p, never, nil).StatusCode, cause)
 	}
 }
 
