@@ -106,7 +106,9 @@ func (c *Cond) Broadcast() {
 // give each key a Cond.
 //
 // If one of the functions panics, the panic reaches the caller. The waiters chosen before it
-// wake. Its own waiter and those behind stay in line, so the next call runs it again.
+// wake. Its own waiter and those behind stay in line, so the next call runs it again. A function
+// that calls [runtime.Goexit], as t.Fatal does, leaves the line in the same state. It ends the
+// caller's goroutine, which still holds c.L.
 func (c *Cond) BroadcastReady() int {
 	c.checkCopy()
 	if c.list.len() == 0 {
@@ -140,13 +142,14 @@ func (c *Cond) SignalReady() bool {
 }
 
 // Waiters returns the number of waiters and tickets in line. You need not hold c.L.
+// A waiter whose context is cancelled is counted until its goroutine has run.
 //
 // To limit the length of the line, check a count with c.L held before you wait. Which count
 // depends on the waiters:
 //
 //   - If all are in [Cond.WaitClaim], and you notify them only with SignalReady and
-//     BroadcastReady, use Waiters, which is then exact. A count of your own around the wait
-//     would include callers that are already served, and so refuse some for whom there is room.
+//     BroadcastReady, use Waiters. A count of your own around the wait would
+//     include callers that are already served, and so refuse some for whom there is room.
 //   - Otherwise keep a count of your own. Waiters leaves out those that have been woken and
 //     will wait again.
 func (c *Cond) Waiters() int {
@@ -207,9 +210,9 @@ func (c *Cond) wait(w *waiter) (how outcome) {
 	return how
 }
 
-// yield stands in for a wait that has expired before it starts. A loop that
+// letOthersIn stands in for a wait that has expired before it starts. A loop that
 // ignores the failure would otherwise never let anyone else have L.
-func (c *Cond) yield() {
+func (c *Cond) letOthersIn() {
 	c.L.Unlock()
 	c.L.Lock()
 }

@@ -30,6 +30,7 @@ func (c *Cond) NewTicket() *Ticket {
 //
 // If Signal or SignalN chose the ticket and nobody has received from C, Stop takes the
 // value out of C and gives that Signal to the next waiter. A Broadcast is never handed on.
+// Never drain C after Stop, as was the habit with timers: the receive can block for ever.
 //
 // In a loop, stop each ticket before you get the next. A deferred Stop would leave the old
 // tickets in line, and the oldest of them would get the next Signal.

@@ -17,10 +17,7 @@
 // that is written in the call costs an allocation for each wait.
 //
 // Unlock with defer, in case a condition panics; [Cond.BroadcastReady] and [Monitor.WaitFor]
-// say where the panic goes. A condition that calls [runtime.Goexit], as t.Fatal does, ends
-// whichever goroutine called it, and the Cond or Monitor stays usable. That goroutine still
-// holds the lock, unless it was in a Monitor's Unlock, deferred or not: the Unlock completes.
-// A wait on a Cond whose L is a Monitor calls that Unlock, so it too can end without the lock.
+// say where the panic goes. A wait releases only its own lock: any other that you hold stays held.
 //
 // # Contexts
 //

@@ -72,6 +72,9 @@ func (m *Monitor) TryLock() bool {
 // run queue or more: milliseconds on busy processors, and far longer beside goroutines that
 // never block. So do not hold another lock across the Unlock of a contended Monitor.
 // The mutex profile charges both holds to the waiter.
+//
+// If a condition calls [runtime.Goexit], as t.Fatal does, Unlock completes and then its caller's
+// goroutine ends. So a wait on a [Cond] whose L is m can end that way without the lock.
 func (m *Monitor) Unlock() {
 	if m.linesAreEmpty() || !m.writing { // misuse gets mu's fatal error, and calls no condition
 		m.unlock()
@@ -90,7 +93,7 @@ func (m *Monitor) Unlock() {
 //
 // As with any RWMutex, the readers that queued behind one writer go before the next writer.
 // So on busy processors readers can stall a line of writers, and waits under Lock that time out
-// together each wait for one read. Where writes are frequent, use Lock for a brief read.
+// together each wait for one read. [Monitor] says when to use Lock instead.
 func (m *Monitor) RLock() { m.mu.RLock() }
 
 // TryRLock tries to lock m for reading and reports whether it did, as

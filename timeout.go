@@ -11,7 +11,7 @@ import "time"
 func (c *Cond) WaitTimeout(d time.Duration) bool {
 	c.checkWait()
 	if d <= 0 {
-		c.yield()
+		c.letOthersIn()
 		return false
 	}
 	return c.wait(newWaiter(terms{timeout: d})) != expired

@@ -66,16 +66,19 @@ func (c *Cond) WaitFor(ctx context.Context, ready func() bool) error {
 //
 // Notify with [Cond.SignalReady] or [Cond.BroadcastReady]. They call the claims, oldest
 // first, so what you add belongs to a waiter before any newcomer can lock c.L. A claim that
-// returns false holds up nobody, so small claims can starve a large one. A waiter that is woken
-// in any other way calls claim itself, and if that fails, goes to the back of the line.
+// returns false holds up nobody, so small claims can starve a large one: for callers that take
+// varying amounts, use the Budget in docs/recipes.md. A waiter that is woken in any other way
+// calls claim itself, and if that fails, goes to the back of the line.
 //
 // If a claim that succeeds can make another waiter's condition true, call BroadcastReady
 // after WaitClaim returns.
 //
-// To refuse a cancelled caller, have claim return false once ctx.Err() is not nil. A Signal
-// that woke this waiter then goes to the next in line. That needs ctx itself to be done: if you
-// notify with a plain Signal, do not refuse because of ctx's parent, which is cancelled a moment
-// earlier. With SignalReady and BroadcastReady a claim may refuse for any reason.
+// To refuse a cancelled caller, have claim return false once ctx.Err() is not nil. What that
+// caller would have taken then goes to the next in line.
+//
+// If you notify with SignalReady or BroadcastReady, claim may check any context. If you notify
+// with Signal or SignalN, it must check only ctx, because WaitClaim passes a Signal on only when
+// ctx is done. Even ctx's parent will not do: a parent is cancelled a moment before its child.
 func (c *Cond) WaitClaim(ctx context.Context, claim func() bool) error {
 	c.checkWait()
 	watch := watchContext(ctx)
@@ -103,7 +106,7 @@ func (c *Cond) WaitClaim(ctx context.Context, claim func() bool) error {
 // ready may be nil.
 func (c *Cond) waitContext(watch *contextWatch, ready func() bool) outcome {
 	if watch.ended() {
-		c.yield()
+		c.letOthersIn()
 		return expired
 	}
 	how := c.wait(newWaiter(terms{done: watch.done, ready: ready}))
