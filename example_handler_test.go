@@ -5,64 +5,73 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"strconv"
 	"sync"
 	"time"
 
 	"github.com/ctxcond/ctxcond"
 )
 
-// A gate holds requests back while it is closed, as during a reload.
-type gate struct {
+// A replica applies numbered writes. A version that is reached stays reached, so no
+// waiter can miss it.
+type replica struct {
 	mu      sync.Mutex
 	changed *ctxcond.Cond
-	open    bool
+	version int
 }
 
-func newGate() *gate {
-	g := new(gate)
-	g.changed = ctxcond.NewCond(&g.mu)
-	return g
+func newReplica() *replica {
+	r := new(replica)
+	r.changed = ctxcond.NewCond(&r.mu)
+	return r
 }
 
-func (g *gate) set(open bool) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	g.open = open
-	g.changed.Broadcast()
+func (r *replica) apply() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.version++
+	r.changed.BroadcastReady()
 }
 
-// wait is a method of its own so that the handler does not write with the lock held.
-func (g *gate) wait(ctx context.Context) error {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	return g.changed.WaitFor(ctx, func() bool { return g.open })
+// await is a method of its own so that the handler does not write with the lock held.
+func (r *replica) await(ctx context.Context, version int) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.changed.WaitFor(ctx, func() bool { return r.version >= version })
 }
 
-func (g *gate) handler(limit time.Duration) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		ctx, cancel := context.WithTimeout(r.Context(), limit)
+func (r *replica) handler(limit time.Duration) http.HandlerFunc {
+	return func(w http.ResponseWriter, request *http.Request) {
+		version, err := strconv.Atoi(request.URL.Query().Get("version"))
+		if err != nil {
+			http.Error(w, "version must be a number", http.StatusBadRequest)
+			return
+		}
+		// The server's WriteTimeout runs on during the wait.
+		_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(limit).Add(10 * time.Second))
+		ctx, cancel := context.WithTimeout(request.Context(), limit)
 		defer cancel()
-		if err := g.wait(ctx); err != nil { // timed out, or the client left
+		if err := r.await(ctx, version); err != nil { // timed out, or the client left
 			http.Error(w, "try again later", http.StatusServiceUnavailable)
 			return
 		}
-		fmt.Fprintln(w, "welcome")
+		fmt.Fprintln(w, "reached version", version)
 	}
 }
 
-// An HTTP handler that waits for a gate to open, and gives up after a time limit.
+// An HTTP handler that waits for a replica to reach a version, and gives up after a time limit.
 func Example() {
-	g := newGate()
+	r := newReplica()
 	get := func(limit time.Duration) {
 		response := httptest.NewRecorder()
-		g.handler(limit).ServeHTTP(response, httptest.NewRequest(http.MethodGet, "/", nil))
+		r.handler(limit).ServeHTTP(response, httptest.NewRequest(http.MethodGet, "/?version=1", nil))
 		fmt.Print(response.Code, " ", response.Body)
 	}
 
 	get(time.Millisecond)
-	go g.set(true)
+	go r.apply()
 	get(time.Minute)
 	// Output:
 	// 503 try again later
-	// 200 welcome
+	// 200 reached version 1
 }

@@ -37,6 +37,9 @@ func ExampleCond_WaitContext() {
 	var queue []string
 
 	pop := func(ctx context.Context) (string, error) {
+		if err := ctx.Err(); err != nil { // or a cancelled worker would go on while there are jobs
+			return "", err
+		}
 		mu.Lock()
 		defer mu.Unlock()
 		for len(queue) == 0 {
@@ -68,37 +71,56 @@ func ExampleCond_WaitContext() {
 	// context deadline exceeded
 }
 
-// A timeout that restarts on each wake-up measures silence: this loop ends once
-// nothing has happened for a millisecond.
+// WaitTimeout limits a single wait, and reports whether it was notified.
 func ExampleCond_WaitTimeout() {
 	var mu sync.Mutex
-	activity := ctxcond.NewCond(&mu)
+	changed := ctxcond.NewCond(&mu)
+	progress := 0
 
 	mu.Lock()
 	defer mu.Unlock()
-	for activity.WaitTimeout(time.Millisecond) {
-		fmt.Println("still busy")
+	go func() {
+		mu.Lock()
+		defer mu.Unlock()
+		progress++
+		changed.Broadcast()
+	}()
+	for _, limit := range []time.Duration{time.Minute, time.Millisecond} {
+		notified := changed.WaitTimeout(limit)
+		fmt.Println("notified:", notified, "progress:", progress)
 	}
-	fmt.Println("idle")
-	// Output: idle
+	// Output:
+	// notified: true progress: 1
+	// notified: false progress: 1
 }
 
 // A deadline bounds the whole loop: send a full batch, or what there is by then.
 func ExampleCond_WaitDeadline() {
 	var mu sync.Mutex
 	grown := ctxcond.NewCond(&mu)
-	batch := []string{"a", "b"}
+	var batch []string
+
+	add := func(items ...string) {
+		mu.Lock()
+		defer mu.Unlock()
+		batch = append(batch, items...)
+		grown.Broadcast()
+	}
 
 	mu.Lock()
 	defer mu.Unlock()
-	deadline := time.Now().Add(time.Millisecond)
-	for len(batch) < 10 {
-		if !grown.WaitDeadline(deadline) {
-			break
+	go add("a", "b", "c")
+	for _, limit := range []time.Duration{time.Minute, time.Millisecond} {
+		deadline, notified := time.Now().Add(limit), true
+		for len(batch) < 3 && notified {
+			notified = grown.WaitDeadline(deadline)
 		}
+		fmt.Println("notified:", notified, "sending:", batch)
+		batch = []string{"d"} // the start of the next
 	}
-	fmt.Println("sending", batch)
-	// Output: sending [a b]
+	// Output:
+	// notified: true sending: [a b c]
+	// notified: false sending: [d]
 }
 
 func ExampleCond_WaitFor() {
@@ -124,45 +146,49 @@ func ExampleCond_WaitFor() {
 	// Output: 0 <nil>
 }
 
-// A weighted budget: each job takes some bytes and gives them back. A release can
-// make room for several jobs, so it serves them until nothing is left or none fits.
-// Taking bytes helps no other job, so needs no notification.
+// Each worker accepts only the jobs with its label, so a Signal could wake one that has no
+// use for a job. SignalReady gives the job to the oldest worker whose claim takes it.
 func ExampleCond_WaitClaim() {
 	var mu sync.Mutex
-	released := ctxcond.NewCond(&mu)
-	free := 100
+	added := ctxcond.NewCond(&mu)
+	queues := map[string][]string{} // by label, so that a claim need not search
 
-	acquire := func(ctx context.Context, bytes int) error {
+	take := func(ctx context.Context, label string) (job string, err error) {
 		mu.Lock()
 		defer mu.Unlock()
-		return released.WaitClaim(ctx, func() bool {
-			if free < bytes || ctx.Err() != nil { // a caller that has left takes nothing
+		err = added.WaitClaim(ctx, func() bool {
+			queue := queues[label]
+			if len(queue) == 0 || ctx.Err() != nil { // a worker that has left takes nothing
 				return false
 			}
-			free -= bytes
+			job, queue[0] = queue[0], "" // or the array would keep the job
+			if queues[label] = queue[1:]; len(queue) == 1 {
+				delete(queues, label)
+			}
 			return true
 		})
+		return job, err
 	}
-	release := func(bytes int) {
+	put := func(label, job string) {
 		mu.Lock()
 		defer mu.Unlock()
-		free += bytes
-		for free > 0 && released.SignalReady() {
-		}
+		queues[label] = append(queues[label], job)
+		added.SignalReady()
 	}
 
-	fmt.Println("80 bytes:", acquire(context.Background(), 80))
+	put("linux", "build")
+	go put("gpu", "train")
+	fmt.Println(take(context.Background(), "gpu"))
+
 	ctx, cancel := context.WithTimeout(context.Background(), time.Millisecond)
 	defer cancel()
-	fmt.Println("50 more:", acquire(ctx, 50))
-	fmt.Println("10 for the same caller:", acquire(ctx, 10))
-	go release(80)
-	fmt.Println("50 after a release:", acquire(context.Background(), 50))
+	_, err := take(ctx, "gpu")
+	fmt.Println(err)
+	fmt.Println(take(context.Background(), "linux"))
 	// Output:
-	// 80 bytes: <nil>
-	// 50 more: context deadline exceeded
-	// 10 for the same caller: context deadline exceeded
-	// 50 after a release: <nil>
+	// train <nil>
+	// context deadline exceeded
+	// build <nil>
 }
 
 // Any worker takes any one job, so a batch need wake only one for each job.
