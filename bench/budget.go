@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"math"
 	"runtime"
 	"sync"
 
@@ -59,7 +60,7 @@ func (b semaphoreBudget) release(units int)                      { b.Release(int
 type monitorBudget struct{ *recipes.Budget }
 
 func newMonitorBudget() budget {
-	b := recipes.NewBudget(budgetUnits)
+	b := recipes.NewBudget(budgetUnits, math.MaxInt)
 	_ = b.Acquire(context.Background(), budgetUnits)
 	return monitorBudget{b}
 }

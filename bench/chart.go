@@ -20,9 +20,8 @@ func drawChart(panels []panel) []byte {
 	for _, p := range panels {
 		rows += len(p.results) + 2
 		for _, r := range p.results {
-			if _, high := quartiles(r.ratios); !r.frozen {
-				longest = max(longest, high, r.ratio)
-			}
+			_, high := quartiles(r.ratios)
+			longest = max(longest, high, r.ratio)
 		}
 	}
 	x := func(ratio float64) float64 { return left + ratio/longest*(width-left-right) }
@@ -40,10 +39,6 @@ func drawChart(panels []panel) []byte {
 		for _, r := range p.results {
 			y += rowHeight
 			add(`<text x="%d" y="%d" text-anchor="end">%s</text>`, left-8, y, r.name)
-			if r.frozen {
-				add(`<text x="%d" y="%d" font-style="italic">deadlock</text>`, left, y)
-				continue
-			}
 			colour := "#b8b8b8"
 			if slices.Contains([]string{plainWait.name, contextWait.name, timeoutWait.name}, r.name) {
 				colour = "#3b82c4"

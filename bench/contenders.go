@@ -3,11 +3,9 @@ package main
 import (
 	"context"
 	"math"
-	"slices"
 	"sync"
 	"time"
 
-	"github.com/bradenaw/juniper/xsync"
 	"github.com/ctxcond/ctxcond"
 )
 
@@ -31,15 +29,11 @@ var (
 	timeoutWait  = contender{"WaitTimeout", func(mu *sync.Mutex) cond { return timeoutCond{ctxcond.NewCond(mu)} }}
 	recipe       = contender{"context.AfterFunc", func(mu *sync.Mutex) cond { return recipeCond{sync.NewCond(mu)} }}
 	closeReplace = contender{"closed channel", func(mu *sync.Mutex) cond { return &channelCond{mu: mu} }}
-	juniper      = contender{"juniper", func(mu *sync.Mutex) cond { return &juniperCond{xsync.NewContextCond(mu), mu} }}
 
 	// This shows what a Broadcast would take with no relay.
 	directWait = contender{"Wait, no relay", func(mu *sync.Mutex) cond { c := ctxcond.NewCond(mu); return directCond{plainCond{c}, c} }}
 
-	// juniper keeps one pending Signal for whoever waits next, the signaller
-	// included, and drops any more. It runs the hand-off only to show the result.
-	soundSignals = []contender{baseline, plainWait, contextWait, timeoutWait, recipe, closeReplace}
-	contenders   = append(slices.Clone(soundSignals), juniper)
+	contenders = []contender{baseline, plainWait, contextWait, timeoutWait, recipe, closeReplace}
 )
 
 type syncCond struct{ *sync.Cond }
@@ -104,16 +98,5 @@ func (c *channelCond) Broadcast() {
 	if c.changed != nil {
 		close(c.changed)
 		c.changed = nil
-	}
-}
-
-type juniperCond struct {
-	*xsync.ContextCond
-	mu *sync.Mutex
-}
-
-func (c *juniperCond) wait(ctx context.Context) {
-	if c.Wait(ctx) != nil {
-		c.mu.Lock() // it relocks only on success
 	}
 }

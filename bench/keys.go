@@ -34,8 +34,11 @@ func keyedWorkloads(shrink, microsecond int) (all []workload) {
 			}},
 			workload{fmt.Sprintf("Keys in order, %d waiters", waiters), "wait", false, []entry{
 				timed("channel for each", func() keyed { return onChannelShelves(waiters).shuffled(waiters, rounds) }),
-				timed("Cond for each", func() keyed { return onShelves(waiters, waiters).shuffled(waiters, rounds) }),
-				timed("one Cond", func() keyed { return onShelves(waiters, 1).shuffled(waiters, rounds) }),
+				timed("one Cond", func() keyed { return onShelves(waiters).shuffled(waiters, rounds) }),
+			}},
+			workload{fmt.Sprintf("Several keys, %d waiters", waiters), "wait", false, []entry{
+				timed("channel for each", func() keyed { return onSeveralKeys(waiters, newChannelLine).shuffled(waiters, rounds) }),
+				timed("Cond for each waiter", func() keyed { return onSeveralKeys(waiters, newKeyedCond).shuffled(waiters, rounds) }),
 			}},
 			workload{fmt.Sprintf("Labels, %d waiters", waiters), "wait", false, []entry{
 				timed("channel for each", func() keyed { return onChannelShelves(waiters).shuffled(waiters, rounds) }),
@@ -43,7 +46,6 @@ func keyedWorkloads(shrink, microsecond int) (all []workload) {
 			}},
 			workload{fmt.Sprintf("Versions, %d waiters", waiters), "wait", false, []entry{
 				versioning("channel for each", func() versioned { return new(channelVersion) }),
-				versioning("Cond for each", func() versioned { return &condsVersion{conds: map[int]*ctxcond.Cond{}} }),
 				versioning("BroadcastReady", func() versioned { return newReplicaVersion() }),
 				versioning("Monitor.WaitFor", func() versioned { return new(monitorVersion) }),
 			}})
@@ -88,22 +90,19 @@ func (k keyed) shuffled(waiters, rounds int) keyed {
 	return keyed{func(i, round int) { k.change(orders[round][i], round) }, k.await}
 }
 
-// onShelves has each waiter claim an item of its own key, in the line of one of some Conds.
-func onShelves(keys, conds int) keyed {
+// onShelves has each waiter claim an item of its own key, in the line of one Cond.
+func onShelves(keys int) keyed {
 	var mu sync.Mutex
-	items, lines := make([]int, keys), make([]ctxcond.Cond, conds)
-	for i := range lines {
-		lines[i].L = &mu
-	}
+	items, added := make([]int, keys), ctxcond.NewCond(&mu)
 	return keyed{func(key, _ int) {
 		mu.Lock()
 		defer mu.Unlock()
 		items[key]++
-		lines[key%conds].SignalReady()
+		added.SignalReady()
 	}, func(ctx context.Context, key, _ int) {
 		mu.Lock()
 		defer mu.Unlock()
-		_ = lines[key%conds].WaitClaim(ctx, func() bool {
+		_ = added.WaitClaim(ctx, func() bool {
 			if items[key] == 0 {
 				return false
 			}

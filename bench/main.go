@@ -93,10 +93,6 @@ func printTable(w workload, results []result) {
 	defer table.Flush()
 	fmt.Fprintf(table, "\n%-24s\tratio\tquartiles\tns/%s\tallocs/%[2]s\n", w.name, w.unit)
 	for _, r := range results {
-		if r.frozen {
-			fmt.Fprintf(table, "  %s\tdeadlock\t\t\t\n", r.name)
-			continue
-		}
 		low, high := quartiles(r.ratios)
 		rounds := float64(len(r.ratios))
 		fmt.Fprintf(table, "  %s\t%.2f\t%.2f-%.2f\t%.1f\t%.2f\n", r.name, r.ratio, low, high, sum(r.nanos)/rounds, sum(r.allocs)/rounds)

@@ -18,9 +18,8 @@ type workload struct {
 }
 
 type entry struct {
-	name      string
-	run       func() sample
-	mayFreeze bool // a deadlock is a result to report, not a failure
+	name string
+	run  func() sample
 }
 
 // A sample holds the time and allocations between its start and its stop.
@@ -53,7 +52,6 @@ func mallocs() uint64 {
 // A result holds one entry's figures per operation. Each slice has one for each round.
 type result struct {
 	name                  string
-	frozen                bool
 	ratio                 float64 // of all rounds added up, since a median would hide one that stalled
 	nanos, ratios, allocs []float64
 }
@@ -66,11 +64,9 @@ func (w workload) measure(rounds int) ([]result, error) {
 		for turn := range w.entries {
 			i := (round + turn) % len(w.entries)
 			e, r := w.entries[i], &results[i]
-			if r.name = e.name; r.frozen {
-				continue
-			}
+			r.name = e.name
 			s, finished := bounded(e.run)
-			if r.frozen = !finished; r.frozen && !e.mayFreeze {
+			if !finished {
 				return nil, fmt.Errorf("%s: %s did not finish in %v", w.name, e.name, runLimit)
 			}
 			r.nanos = append(r.nanos, float64(s.elapsed)/float64(s.operations))
@@ -86,7 +82,7 @@ func (w workload) measure(rounds int) ([]result, error) {
 	return results, nil
 }
 
-// bounded abandons a run that freezes. Its goroutines stay asleep and cost nothing.
+// bounded gives up on a run that outlasts runLimit.
 func bounded(run func() sample) (s sample, finished bool) {
 	runtime.GC()
 	done := make(chan sample, 1)

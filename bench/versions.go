@@ -106,32 +106,6 @@ func (v *channelVersion) await(ctx context.Context, version int) {
 	}
 }
 
-// A condsVersion has a Cond for each version that someone waits for.
-type condsVersion struct {
-	mu      sync.Mutex
-	conds   map[int]*ctxcond.Cond
-	version int
-}
-
-func (v *condsVersion) publish() {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	if v.version++; v.conds[v.version] != nil {
-		v.conds[v.version].Broadcast()
-		delete(v.conds, v.version)
-	}
-}
-
-func (v *condsVersion) await(ctx context.Context, version int) {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	if v.version < version && v.conds[version] == nil {
-		v.conds[version] = ctxcond.NewCond(&v.mu)
-	}
-	for v.version < version && v.conds[version].WaitContext(ctx) == nil {
-	}
-}
-
 // A loopVersion has one Cond, and wakes every watcher for every version.
 type loopVersion struct {
 	mu      sync.Mutex

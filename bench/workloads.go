@@ -21,7 +21,7 @@ func workloads(shrink int) []workload {
 	microsecond := spinsIn(time.Microsecond)
 	each := func(who []contender, run func(contender) sample) (entries []entry) {
 		for _, c := range who {
-			entries = append(entries, entry{c.name, func() sample { return run(c) }, c.name == juniper.name})
+			entries = append(entries, entry{c.name, func() sample { return run(c) }})
 		}
 		return entries
 	}
@@ -34,7 +34,7 @@ func workloads(shrink int) []workload {
 	turns := 100_000 / shrink
 
 	return slices.Concat([]workload{
-		{"Queue", "item", true, append(each(soundSignals, func(c contender) sample { return queueing(newCondGauge(c)) }),
+		{"Queue", "item", true, append(each(contenders, func(c contender) sample { return queueing(newCondGauge(c)) }),
 			named(channelLender.name, func() sample { return queueing(make(bufferGauge, queueCapacity)) }))},
 		{"Hand-off", "wait", true, append(each(contenders, func(c contender) sample { return handOff(c, turns) }),
 			named("bare channel", func() sample { return channelHandOff(turns, false) }),
@@ -46,7 +46,6 @@ func workloads(shrink int) []workload {
 		{"Cancel", "waiter", false, each([]contender{contextWait, closeReplace, recipe}, func(c contender) sample { return cancelAll(c, crowd/shrink) })},
 	}, oneWaiterWorkloads(shrink, microsecond), watcherWorkloads(shrink, microsecond), keyedWorkloads(shrink, microsecond), []workload{
 		budgetWorkload(shrink),
-		swapWorkload(shrink, microsecond),
 		{"Idle Lock", "pair", false, []entry{
 			named("sync.RWMutex", func() sample { return lockAndUnlock(new(sync.RWMutex), 4_000_000/shrink) }),
 			named("Monitor", func() sample { return lockAndUnlock(new(ctxcond.Monitor), 4_000_000/shrink) }),

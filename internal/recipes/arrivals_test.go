@@ -2,7 +2,6 @@ package recipes
 
 import (
 	"context"
-	"errors"
 	"math/rand/v2"
 	"strconv"
 	"sync/atomic"
@@ -32,9 +31,10 @@ func TestEveryUnitIsHandedOutThoughMostCallersTimeOut(t *testing.T) {
 
 func TestEveryOtherTypeServesAllThatItCanThoughMostCallersTimeOut(t *testing.T) {
 	queue, full, delays := NewQueue(), NewQueue(), NewDelayQueue()
-	board, replica, gate, value := NewBoard(), NewReplica(), NewGate(), NewValue()
+	board, replica, value := NewBoard(), NewReplica(), NewValue()
+	value.Set("")
 	errorOf := func(_ string, err error) error { return err }
-	// A change to the last four serves everyone who waits, which is those who came in the last third.
+	// A change to the last three serves everyone who waits, which is those who came in the last third.
 	const rarely = 3 * hastyLimit
 	for name, test := range map[string]struct {
 		interval time.Duration
@@ -60,7 +60,6 @@ func TestEveryOtherTypeServesAllThatItCanThoughMostCallersTimeOut(t *testing.T) 
 			_, _, err := value.Next(ctx, version)
 			return err
 		}},
-		"Gate": {rarely, func() { gate.Set(true); time.AfterFunc(1, func() { gate.Set(false) }) }, gate.Pass},
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			defer every(test.interval, test.change)()
@@ -71,15 +70,11 @@ func TestEveryOtherTypeServesAllThatItCanThoughMostCallersTimeOut(t *testing.T) 
 }
 
 func TestLargeRequestsToABudgetOutlastALongLineOnlyIfTheLineIsCapped(t *testing.T) {
-	shareOfLarge := func(mostCallers int64) (share float64) {
+	shareOfLarge := func(maxLine int) (share float64) {
 		synctest.Test(t, func(t *testing.T) {
-			b := NewBudget(100)
-			var callers, large, all atomic.Int64
+			b := NewBudget(100, maxLine)
+			var large, all atomic.Int64
 			arrive(t, arrivalInterval, 4*hastyLimit, func(ctx context.Context, caller int) error {
-				defer callers.Add(-1)
-				if callers.Add(1) > mostCallers {
-					return errors.New("the line is full")
-				}
 				random := rand.New(rand.NewPCG(1, uint64(caller)))
 				n := []int{10, 100}[random.IntN(2)]
 				err := b.spend(ctx, n, 2*time.Millisecond+time.Duration(random.Int64N(int64(4*time.Millisecond))))

@@ -3,10 +3,13 @@ package recipes
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/ctxcond/ctxcond"
 )
+
+var ErrLineFull = errors.New("too many requests are waiting")
 
 type Budget struct {
 	mu         ctxcond.Monitor
@@ -14,10 +17,16 @@ type Budget struct {
 	frontReady *ctxcond.Guard // the request at the front fits, or is larger than the budget
 	size, used int
 	wanted     int // by the request at the front; 0 if there is none
+	places     int // that are free in the line
 }
 
-func NewBudget(size int) *Budget {
-	b := new(Budget)
+// maxLine is how many requests can be served within one request's time limit. In a
+// longer line each would reach the front almost out of time, and large ones would starve.
+func NewBudget(size, maxLine int) *Budget {
+	if maxLine < 1 {
+		panic("a Budget's line needs at least one place")
+	}
+	b := &Budget{places: maxLine}
 	b.frontFree = b.mu.NewGuard(func() bool { return b.wanted == 0 })
 	b.frontReady = b.mu.NewGuard(func() bool { return b.wanted <= max(b.size-b.used, 0) || b.wanted > b.size })
 	b.Resize(size)
@@ -30,6 +39,11 @@ func (b *Budget) Acquire(ctx context.Context, n int) error {
 	if err := b.check(n); err != nil {
 		return err
 	}
+	if b.places == 0 {
+		return ErrLineFull
+	}
+	b.places--
+	defer func() { b.places++ }()
 	if err := b.frontFree.Wait(ctx); err != nil {
 		return err
 	}

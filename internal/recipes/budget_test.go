@@ -25,7 +25,7 @@ func (b *Budget) spend(ctx context.Context, n int, d time.Duration) error {
 
 func TestBudgetServesALargeRequestInItsTurnAmongSmallOnes(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		b := NewBudget(100)
+		b := NewBudget(100, plenty)
 		s := comeStraightBack(64, 500*time.Millisecond, func(ctx context.Context, caller int) error {
 			if caller == 0 {
 				return b.spend(ctx, 100, time.Millisecond)
@@ -39,7 +39,7 @@ func TestBudgetServesALargeRequestInItsTurnAmongSmallOnes(t *testing.T) {
 
 func TestBudgetServesItsLineInOrderWhateverTheSizes(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		b, random := NewBudget(100), rand.New(rand.NewPCG(1, 2))
+		b, random := NewBudget(100, plenty), rand.New(rand.NewPCG(1, 2))
 		assert.NoError(t, b.Acquire(t.Context(), 100))
 		sizes, served := make([]int, 200), make(chan int, 200)
 		for i := range sizes {
@@ -62,7 +62,7 @@ func TestBudgetServesItsLineInOrderWhateverTheSizes(t *testing.T) {
 
 func TestBudgetMovesOnWhenTheRequestAtTheFrontGivesUp(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		b, start := NewBudget(100), time.Now()
+		b, start := NewBudget(100, plenty), time.Now()
 		assert.NoError(t, b.Acquire(t.Context(), 1))
 		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 		defer cancel()
@@ -75,7 +75,7 @@ func TestBudgetMovesOnWhenTheRequestAtTheFrontGivesUp(t *testing.T) {
 
 func TestBudgetIsNeverOverspentInALongLineWithTimeouts(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		b := NewBudget(10)
+		b := NewBudget(10, plenty)
 		var spent atomic.Int64
 		burstWithTimeouts(t, func(ctx context.Context, caller int) error {
 			n := 1 + caller%10
@@ -94,7 +94,7 @@ func TestBudgetIsNeverOverspentInALongLineWithTimeouts(t *testing.T) {
 
 func TestBudgetRefusesAmountsThatCannotBeRight(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		b := NewBudget(10)
+		b := NewBudget(10, plenty)
 		for _, n := range []int{-1, 11} {
 			assert.EqualError(t, b.Acquire(t.Context(), n), fmt.Sprintf("cannot take %d from a budget of 10", n))
 			assert.Panics(t, func() { b.Release(n) })
@@ -111,7 +111,7 @@ func (b *Budget) request(ctx context.Context, n int) <-chan error {
 
 func TestRequestThatTheBudgetShrinksBelowFailsAtTheFrontAndTheLineMovesOn(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		b := NewBudget(10)
+		b := NewBudget(10, plenty)
 		assert.NoError(t, b.Acquire(t.Context(), 9))
 		eight, one, seven := b.request(t.Context(), 8), b.request(t.Context(), 1), b.request(t.Context(), 7)
 		b.Resize(6)
@@ -135,7 +135,7 @@ func TestRequestThatTheBudgetShrinksBelowFailsAtTheFrontAndTheLineMovesOn(t *tes
 // It would sleep at a front that looks free, and later clear another request's amount.
 func TestRequestForNothingDoesNotWaitInABudgetThatIsOverspent(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		b := NewBudget(10)
+		b := NewBudget(10, plenty)
 		assert.NoError(t, b.Acquire(t.Context(), 10))
 		b.Resize(0)
 		assert.NoError(t, b.Acquire(t.Context(), 0))
@@ -144,7 +144,7 @@ func TestRequestForNothingDoesNotWaitInABudgetThatIsOverspent(t *testing.T) {
 
 func TestBudgetThatKeepsChangingSizeStarvesNobodyAndLosesNothing(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		b, random := NewBudget(20), rand.New(rand.NewPCG(1, 2))
+		b, random := NewBudget(20, plenty), rand.New(rand.NewPCG(1, 2))
 		stop := every(3*time.Millisecond, func() { b.Resize(5 + random.IntN(16)) })
 		var refused atomic.Int64
 		comeStraightBack(64, 500*time.Millisecond, func(ctx context.Context, caller int) error {
@@ -158,5 +158,22 @@ func TestBudgetThatKeepsChangingSizeStarvesNobodyAndLosesNothing(t *testing.T) {
 		stop()
 		assert.Positive(t, refused.Load())
 		assert.Equal(t, []int{0, 0}, []int{b.used, b.wanted})
+	})
+}
+
+func TestBudgetRefusesARequestOnlyWhileItsLineIsFull(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := NewBudget(10, 2)
+		assert.NoError(t, b.Acquire(t.Context(), 10))
+		ctx, leave := context.WithCancel(t.Context())
+		front, behind := b.request(t.Context(), 5), b.request(ctx, 5)
+		assert.Equal(t, ErrLineFull, b.Acquire(t.Context(), 1))
+		leave()
+		assert.Equal(t, context.Canceled, <-behind)
+		behind = b.request(t.Context(), 5)
+		b.Release(10)
+		assert.Equal(t, []error{nil, nil}, []error{<-front, <-behind})
+		assert.Equal(t, 2, b.places)
+		assert.Panics(t, func() { NewBudget(10, 0) })
 	})
 }

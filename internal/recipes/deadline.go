@@ -2,6 +2,7 @@ package recipes
 
 import (
 	"context"
+	"net"
 	"os"
 	"sync"
 	"time"
@@ -10,6 +11,7 @@ import (
 type Deadline struct {
 	mu     sync.Mutex
 	parent context.Context
+	cancel context.CancelCauseFunc // ends parent
 	ctx    context.Context
 	expire func()      // ends ctx, and no later context
 	timer  *time.Timer // calls expire; may be nil
@@ -17,7 +19,8 @@ type Deadline struct {
 }
 
 func NewDeadline(parent context.Context) *Deadline {
-	d := &Deadline{parent: parent}
+	d := new(Deadline)
+	d.parent, d.cancel = context.WithCancelCause(parent)
 	d.renew()
 	return d
 }
@@ -37,7 +40,7 @@ func (d *Deadline) Set(t time.Time) {
 		d.renew()
 	}
 	left := time.Until(t)
-	switch d.armed = left > 0; {
+	switch d.armed = left > 0 && d.ctx.Err() == nil; {
 	case d.armed && d.timer != nil:
 		d.timer.Reset(left)
 	case d.armed:
@@ -51,4 +54,10 @@ func (d *Deadline) Context() context.Context {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	return d.ctx
+}
+
+// Close frees the timer and the context. A later Set does nothing.
+func (d *Deadline) Close() {
+	d.cancel(net.ErrClosed)
+	d.Set(time.Time{})
 }

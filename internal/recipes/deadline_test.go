@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"net"
 	"os"
 	"sync/atomic"
 	"testing"
@@ -210,7 +211,7 @@ func (p *countingParent) AfterFunc(func()) (stop func() bool) {
 	return func() bool { p.children.Add(-1); return true }
 }
 
-func TestClosedPipeGivesItsDataAndThenEOFAndLeavesNoTimerAndNoChildContext(t *testing.T) {
+func TestClosedPipeGivesItsDataAndThenEOFAndLeavesNoTimerOrContextEvenIfItsDeadlineIsSetAgain(t *testing.T) {
 	for _, limit := range []time.Duration{time.Hour, time.Second} { // the second passes before Close
 		synctest.Test(t, func(t *testing.T) {
 			parent := &countingParent{Context: explore.NewContext()}
@@ -221,10 +222,15 @@ func TestClosedPipeGivesItsDataAndThenEOFAndLeavesNoTimerAndNoChildContext(t *te
 			p.writeByte()
 			time.Sleep(time.Minute)
 			assert.NoError(t, p.Close())
-			assert.Equal(t, []error{nil, io.EOF}, []error{p.readByte(), p.readByte()})
 			assert.False(t, timer.Stop())
-			assert.False(t, p.deadline.armed)
-			assert.Zero(t, parent.children.Load())
+			assert.Equal(t, net.ErrClosed, context.Cause(p.deadline.Context()))
+			assert.NoError(t, p.readByte())
+			for _, late := range []time.Time{{}, time.Now().Add(time.Hour), time.Now()} {
+				p.deadline.Set(late)
+				assert.Equal(t, io.EOF, p.readByte())
+				assert.Nil(t, p.deadline.timer)
+				assert.Zero(t, parent.children.Load())
+			}
 		})
 	}
 }

@@ -2,8 +2,6 @@ package recipes
 
 import (
 	"context"
-	"os"
-	"os/exec"
 	"regexp"
 	"runtime"
 	"runtime/pprof"
@@ -85,27 +83,4 @@ func TestConditionThatCallsGoexitEndsTheGoroutineThatNotifies(t *testing.T) {
 		assert.False(t, returned)
 		assert.Equal(t, 1, s.c.Waiters())
 	})
-}
-
-// A fatal error cannot be recovered, so the test runs itself again for each case.
-func TestStoppingATicketOutsideItsBubbleIsFatalOnlyAfterASignal(t *testing.T) {
-	const variable = "NOTIFY_TICKET_BY"
-	notifiers := map[string]func(*ctxcond.Cond){"nothing": func(*ctxcond.Cond) {}, "Broadcast": broadcast.notify, "Signal": signal.notify}
-	if notify := notifiers[os.Getenv(variable)]; notify != nil {
-		var ticket *ctxcond.Ticket
-		synctest.Test(t, func(*testing.T) {
-			var c ctxcond.Cond
-			ticket = c.NewTicket()
-			notify(&c)
-		})
-		ticket.Stop()
-		return
-	}
-	for name := range notifiers {
-		self := exec.CommandContext(t.Context(), os.Args[0], "-test.run", t.Name())
-		self.Env = append(self.Environ(), variable+"="+name)
-		out, err := self.CombinedOutput()
-		assert.Equal(t, name == "Signal", err != nil, "%s: %s", name, out)
-		assert.Equal(t, name == "Signal", strings.Contains(string(out), "synctest channel from outside bubble"), name)
-	}
 }

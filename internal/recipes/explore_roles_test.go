@@ -102,9 +102,6 @@ var (
 	waitFor = waiting("WaitFor", byContext, func(a *actor, c *ctxcond.Cond, condition func() bool) error {
 		return c.WaitFor(a.ctx, condition)
 	})
-	either = waiting("waitForEither", byDone, func(a *actor, c *ctxcond.Cond, condition func() bool) error {
-		return waitForEither(context.Background(), a.ctx, c, condition)
-	})
 	waitLoop = waiting("a Wait loop", expiry{}, func(_ *actor, c *ctxcond.Cond, condition func() bool) error {
 		for !condition() {
 			c.Wait()
@@ -143,7 +140,7 @@ var (
 
 // inEveryForm returns a role for each way to wait for n, except a claim.
 func inEveryForm(n need) (roles []role) {
-	for _, f := range []form{waitFor, either, waitLoop, contextLoop, deadlineLoop, timeoutLoop, ticketLoop, failing, polled} {
+	for _, f := range []form{waitFor, waitLoop, contextLoop, deadlineLoop, timeoutLoop, ticketLoop, failing, polled} {
 		roles = append(roles, f(n))
 	}
 	return roles
@@ -275,7 +272,3 @@ func adding(a, b int, n notifier) change {
 }
 
 var stockPut = change{"stock.put", signalReady.name, func(w *world) { w.a.put() }}
-
-func budgetRelease(n int) change {
-	return change{fmt.Sprint("release of ", n), signalReady.name, func(w *world) { w.a.release(n) }}
-}

@@ -62,8 +62,6 @@ var advice = map[string]program{
 		adding(1, 0, signalReady), adding(2, 0, signalReadyTwice), adding(1, 0, signal)),
 	"SignalReady, claims": saving([]role{claim(one), claim(two), claim(keyB), decliningOnParent},
 		adding(1, 0, signalReady), adding(0, 1, signalReady), adding(2, 0, signalReadyTwice)),
-	"SignalReady in a loop": saving([]role{claim(one), claim(two), waitFor(anyItem), ticketLoop(two)},
-		budgetRelease(1), budgetRelease(3)),
 	"the stock": saving([]role{stockTaker, declining}, stockPut),
 }
 

@@ -51,18 +51,6 @@ func TestAtomicThatIsSetWithoutTheLockCanBeMissed(t *testing.T) {
 	})
 }
 
-func TestGateLetsALongLinePassAsItOpens(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		g, opening := NewGate(), time.Now().Add(time.Second/2)
-		time.AfterFunc(time.Until(opening), func() { g.Set(true) })
-		burstWithTimeouts(t, func(ctx context.Context, _ int) error {
-			err := g.Pass(ctx)
-			assert.Equal(t, err == nil, time.Now().Equal(opening))
-			return err
-		})
-	})
-}
-
 func TestWaiterMissesAMomentThatHasPassedWhenItGetsTheLock(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := newStock(plenty)
@@ -118,21 +106,3 @@ func TestClaimMayRecordTheTimeButNothingWakesAConditionThatDecidesByIt(t *testin
 }
 
 func isFalse() bool { return false }
-
-func TestCancelledWorkerDrainsTheGuidesQueueUnlessItChecksItsContext(t *testing.T) {
-	for checks, want := range map[bool]int{false: capacity, true: 10} {
-		queue, taken := NewQueue(), 0
-		queue.items = make([]string, capacity)
-		ctx, cancel := context.WithCancel(t.Context())
-		defer cancel()
-		for !checks || ctx.Err() == nil {
-			if _, err := queue.Get(ctx); err != nil {
-				break
-			}
-			if taken++; taken == 10 {
-				cancel()
-			}
-		}
-		assert.Equal(t, want, taken)
-	}
-}

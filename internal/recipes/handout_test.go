@@ -37,7 +37,7 @@ var handouts = map[string]func() handout{
 		return handout{&l.mu, func(n int) { l.running -= n }, l.acquire}
 	},
 	"Budget": func() handout {
-		b := NewBudget(plenty)
+		b := NewBudget(plenty, plenty)
 		b.used = plenty
 		return handout{&b.mu, func(n int) { b.used -= n }, func(ctx context.Context) error { return b.Acquire(ctx, 1) }}
 	},

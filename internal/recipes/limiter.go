@@ -14,7 +14,7 @@ type Limiter struct {
 	mu       ctxcond.Monitor
 	hasRoom  *ctxcond.Guard
 	running  int
-	waiting  int
+	waiting  int // for Drain: running can be 0 between two jobs
 	draining bool
 }
 

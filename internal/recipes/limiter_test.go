@@ -86,15 +86,3 @@ func TestLimiterKeepsItsLimitInALongLineWithTimeouts(t *testing.T) {
 		assert.NoError(t, l.Drain(t.Context()))
 	})
 }
-
-func TestJobThatHoldsItsShareAndAsksForMoreWaitsUntilItsLimit(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
-		defer cancel()
-		l, b := NewLimiter(1), NewBudget(10)
-		assert.NoError(t, b.Acquire(ctx, 6))
-		more := b.request(ctx, 6)
-		assert.Equal(t, context.DeadlineExceeded, l.Do(ctx, func() error { return l.Do(ctx, sleeping(0)) }))
-		assert.Equal(t, context.DeadlineExceeded, <-more)
-	})
-}

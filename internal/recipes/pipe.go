@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"sync"
-	"time"
 
 	"github.com/ctxcond/ctxcond"
 )
@@ -38,6 +37,6 @@ func (p *pipe) Close() error {
 	defer p.mu.Unlock()
 	p.closed = true // first, so that no call reports a timeout
 	p.changed.Broadcast()
-	p.deadline.Set(time.Now()) // stops the timer, and frees the context from its parent
+	p.deadline.Close()
 	return nil
 }

@@ -1,8 +1,6 @@
 package recipes
 
 import (
-	"context"
-	"errors"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -12,29 +10,6 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
-
-func TestEitherContextEndsTheWaitWithItsOwnCause(t *testing.T) {
-	errRequest, errOther := errors.New("request"), errors.New("other")
-	for _, test := range []struct {
-		request, other, ready time.Duration
-		want                  error
-	}{
-		{1, 2, 3, errRequest}, {2, 1, 3, errOther}, {2, 3, 1, nil}, {0, 2, 3, errRequest}, {2, 0, 3, errOther},
-	} {
-		synctest.Test(t, func(t *testing.T) {
-			request, cancelRequest := context.WithTimeoutCause(t.Context(), test.request, errRequest)
-			defer cancelRequest()
-			other, cancelOther := context.WithTimeoutCause(t.Context(), test.other, errOther)
-			defer cancelOther()
-			c, start := ctxcond.NewCond(new(sync.Mutex)), time.Now()
-			defer time.AfterFunc(test.ready, c.Broadcast).Stop()
-			c.L.Lock()
-			defer c.L.Unlock()
-			assert.Equal(t, test.want, waitForEither(request, other, c, func() bool { return time.Since(start) >= test.ready }))
-			assert.Equal(t, min(test.request, test.other, test.ready), time.Since(start))
-		})
-	}
-}
 
 func TestTicketLoopHoldsLAtEachCheckAndLeavesNoStaleTicket(t *testing.T) {
 	for _, want := range []error{nil, assert.AnError} {

@@ -26,6 +26,9 @@ func NewQueue() *Queue {
 }
 
 func (q *Queue) Put(ctx context.Context, item string) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	if err := q.hasRoom.WaitFor(ctx, func() bool { return q.closed || len(q.items) < capacity }); err != nil {
@@ -40,6 +43,9 @@ func (q *Queue) Put(ctx context.Context, item string) error {
 }
 
 func (q *Queue) Get(ctx context.Context) (string, error) {
+	if err := ctx.Err(); err != nil { // before the wait: after it, this could waste a Signal
+		return "", err
+	}
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	if err := q.hasItem.WaitFor(ctx, func() bool { return q.closed || len(q.items) > 0 }); err != nil {

@@ -113,3 +113,14 @@ func TestCallerThatIsCancelledJustAsItIsChosenWastesNoSignal(t *testing.T) {
 		}
 	}
 }
+
+func TestCancelledCallerMovesNoItemThoughItCould(t *testing.T) {
+	q := NewQueue()
+	assert.NoError(t, q.Put(t.Context(), "kept"))
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	_, err := q.Get(ctx)
+	assert.Equal(t, context.Canceled, err)
+	assert.Equal(t, context.Canceled, q.Put(ctx, "refused"))
+	assert.Equal(t, []string{"kept"}, q.items)
+}

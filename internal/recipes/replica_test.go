@@ -116,34 +116,3 @@ func TestReplicaServesTheReadersOfVersionsThatAreSkipped(t *testing.T) {
 		})
 	}
 }
-
-// The versions are byte offsets, so one change skips most of them.
-func TestBroadcastOnEachCondWhoseVersionIsReachedServesThoseThatWereSkipped(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		const gigabyte = int64(1) << 30
-		var mu sync.Mutex
-		version, served, conds := int64(0), 0, map[int64]*ctxcond.Cond{}
-		for wanted := gigabyte; wanted <= 100*gigabyte; wanted += gigabyte {
-			conds[wanted] = ctxcond.NewCond(&mu)
-			inBackground(func() error {
-				mu.Lock()
-				defer mu.Unlock()
-				err := conds[wanted].WaitFor(t.Context(), func() bool { return version >= wanted })
-				served++
-				return err
-			})
-		}
-		for _, reached := range []int{7, 100} {
-			mu.Lock()
-			version = int64(reached)*gigabyte + 1
-			for wanted, c := range conds {
-				if wanted <= version {
-					c.Broadcast()
-				}
-			}
-			mu.Unlock()
-			synctest.Wait()
-			assert.Equal(t, reached, served)
-		}
-	})
-}

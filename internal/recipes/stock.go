@@ -37,7 +37,7 @@ func (s *stock) take(ctx context.Context) error {
 		}
 		return took || s.closed
 	})
-	if err == nil && !took {
+	if err == nil && !took { // not s.closed: the claim may have got its item just before the close
 		return errors.New("closed")
 	}
 	return err

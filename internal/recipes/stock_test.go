@@ -11,15 +11,6 @@ import (
 	"github.com/stretchr/testify/assert"
 )
 
-// release is the loop for claims of mixed sizes, from the example of WaitClaim.
-func (s *stock) release(n int) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.items += n
-	for s.items > 0 && s.c.SignalReady() {
-	}
-}
-
 // sleep starts a goroutine in WaitFor, and returns once its bubble is at rest.
 func (s *stock) sleep(ctx context.Context, ready func() bool) {
 	go func() {
@@ -119,7 +110,9 @@ func TestStockRefusesOnlyACallerThatWouldMakeTheLineTooLong(t *testing.T) {
 			inBackground(func() error { return s.take(t.Context()) })
 			assert.Equal(t, maxLine, s.c.Waiters(), "a waiter that gives up makes room")
 
-			s.release(maxLine + 1)
+			for range maxLine + 1 {
+				s.put()
+			}
 			assert.NoError(t, s.take(t.Context()))
 			s.close()
 			assert.EqualError(t, s.take(t.Context()), "closed")

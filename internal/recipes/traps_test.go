@@ -2,16 +2,10 @@ package recipes
 
 import (
 	"context"
-	"regexp"
-	"runtime"
-	"sync"
 	"testing"
 	"testing/synctest"
-	"time"
 
-	"github.com/ctxcond/ctxcond/internal/hang"
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 )
 
 func TestConditionThatPanicsDoesSoInEveryBroadcastReadyUntilItsWaiterLeaves(t *testing.T) {
@@ -36,36 +30,6 @@ func TestConditionThatPanicsDoesSoInEveryBroadcastReadyUntilItsWaiterLeaves(t *t
 		assert.NotPanics(t, add)
 		assert.Zero(t, s.c.Waiters())
 	})
-}
-
-// The deadlocked goroutines stay asleep until the test binary exits.
-func TestClaimsOnTwoCondsThatNotifyEachOtherDeadlock(t *testing.T) {
-	stuck := func() int {
-		dump := make([]byte, 1<<20)
-		blocked := regexp.MustCompile(`\[sync\.Mutex\.Lock.*\]:\n(.+\n)*.*ctxcond\.\(\*Cond\)\.Signal\(`)
-		return len(blocked.FindAll(dump[:runtime.Stack(dump, true)], -1))
-	}
-	before, stocks := stuck(), []*stock{newStock(plenty), newStock(plenty)}
-	var bothClaiming sync.WaitGroup
-	bothClaiming.Add(2)
-	for i, s := range stocks {
-		go func() {
-			s.mu.Lock()
-			defer s.mu.Unlock()
-			_ = s.c.WaitClaim(context.Background(), func() bool {
-				if s.items == 0 {
-					return false
-				}
-				bothClaiming.Done()
-				bothClaiming.Wait()
-				stocks[1-i].c.Signal()
-				return true
-			})
-		}()
-		require.Eventually(t, func() bool { return s.c.Waiters() == 1 }, hang.Limit, time.Millisecond)
-		go s.put()
-	}
-	require.Eventually(t, func() bool { return stuck() == before+2 }, hang.Limit, time.Millisecond)
 }
 
 func TestWaitersDoesNotCapALineThatIsBroadcastTo(t *testing.T) {

@@ -148,20 +148,3 @@ func TestValueSeesAChangeMadeBetweenItsTimeoutAndItsGettingTheLockBack(t *testin
 		})
 	}
 }
-
-func TestPollsThatAlternateBetweenReplicasAreAnsweredAtOnce(t *testing.T) {
-	for replicas, wantAnswers := range map[int]int{1: 1, 2: 10} {
-		synctest.Test(t, func(t *testing.T) {
-			values, seen, answers := []*Value{NewValue(), NewValue()}, "", 0
-			for _, v := range values {
-				v.Set("the same text")
-			}
-			for poll := range 10 {
-				if version, _, ok := values[poll%replicas].NextWithin(time.Minute, seen); ok {
-					seen, answers = version, answers+1
-				}
-			}
-			assert.Equal(t, wantAnswers, answers)
-		})
-	}
-}

@@ -35,7 +35,7 @@ func TestNoPageHasDrifted(t *testing.T) {
 // The blocks have no imports, so the names of packages are all that may be undefined. The guide
 // also adds a method to the README's Value, and says so.
 func TestEachPageDeclaresTheNamesThatItsGoBlocksUse(t *testing.T) {
-	aPackage := regexp.MustCompile(`undefined: (assert|bytes|cmp|context|ctxcond|errors|fmt|http|io|net|os|rand|slices|sort|sync|synctest|testing|time)$`)
+	aPackage := regexp.MustCompile(`undefined: (assert|bytes|cmp|context|ctxcond|errors|fmt|http|io|list|net|os|rand|slices|sort|sync|synctest|testing|time)$`)
 	for _, p := range manual(t) {
 		positions := token.NewFileSet()
 		file, err := parser.ParseFile(positions, p.name, "package page\n"+strings.Join(p.code, "\n"), 0)
