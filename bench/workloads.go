@@ -21,7 +21,7 @@ func workloads(shrink int) []workload {
 	microsecond := spinsIn(time.Microsecond)
 	each := func(who []contender, run func(contender) sample) (entries []entry) {
 		for _, c := range who {
-			entries = append(entries, entry{c.name, func() sample { return run(c) }})
+			entries = append(entries, named(c.name, func() sample { return run(c) }))
 		}
 		return entries
 	}

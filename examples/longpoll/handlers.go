@@ -130,5 +130,5 @@ func writeJSON(w http.ResponseWriter, answer []byte) {
 
 // allow sets the write deadline to writeLimit after an idle time, in place of WriteTimeout's.
 func allow(w http.ResponseWriter, idle time.Duration) error {
-	return http.NewResponseController(w).SetWriteDeadline(time.Now().Add(idle + writeLimit))
+	return http.NewResponseController(w).SetWriteDeadline(time.Now().Add(idle).Add(writeLimit)) // a sum of Durations could overflow
 }

@@ -34,7 +34,8 @@ import (
 func main() {
 	log.SetFlags(0)
 	listen := flag.String("listen", "", "serve on this `address`, such as 127.0.0.1:8080, instead of giving the tour")
-	if flag.Parse(); flag.NArg() > 0 {
+	flag.Parse()
+	if flag.NArg() > 0 {
 		log.Printf("longpoll: unexpected argument %q", flag.Arg(0))
 		flag.Usage()
 		os.Exit(2)

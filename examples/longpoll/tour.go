@@ -22,16 +22,18 @@ func tour(out io.Writer) error {
 	}
 	leaving, disconnect := context.WithCancel(ctx)
 	defer disconnect()
-	return errors.Join(w.withService(ctx, func(shutDown func()) error {
+	firstRun := w.withService(ctx, func(shutDown func()) error {
 		return errors.Join(
 			w.show(ctx, "woken by an update", "30s", put("hello"), http.StatusOK),
 			w.show(ctx, "timed out", "300ms", nil, http.StatusNoContent),
 			w.show(leaving, "disconnected", "30s", disconnect, 0),
 			w.showWaiters(ctx, out, 0),
 			w.show(ctx, "released by shutdown", "5m", shutDown, http.StatusServiceUnavailable))
-	}), w.withService(ctx, func(func()) error {
+	})
+	secondRun := w.withService(ctx, func(func()) error {
 		return w.show(ctx, "followed across the restart", "30s", put("hello again"), http.StatusOK)
-	}))
+	})
+	return errors.Join(firstRun, secondRun)
 }
 
 // A watcher remembers nothing but the version that it last saw.
@@ -59,7 +61,7 @@ func (w *watcher) withService(ctx context.Context, use func(shutDown func()) err
 
 // show parks a poll, calls end unless it is nil, and prints the answer. Status 0 is no answer.
 func (w *watcher) show(ctx context.Context, title, wait string, end func(), wantStatus int) error {
-	fmt.Fprintf(w.out, "%s\n", title)
+	fmt.Fprintln(w.out, title)
 	path := fmt.Sprintf("/value?after=%d&wait=%s", w.seen.Version, wait)
 	start, answer := time.Now(), w.poll(ctx, path)
 	if end != nil {

@@ -18,10 +18,13 @@ func exchange(conn net.Conn, request byte) error {
 	if _, err := conn.Write(message); err != nil {
 		return err
 	}
-	if _, err := io.ReadFull(conn, message); err != nil || message[0] == request {
+	if _, err := io.ReadFull(conn, message); err != nil {
 		return err
 	}
-	return fmt.Errorf("%q was answered with %q", request, message[0])
+	if message[0] != request {
+		return fmt.Errorf("%q was answered with %q", request, message[0])
+	}
+	return nil
 }
 
 // startBackend starts a loopback server whose work is to call job.

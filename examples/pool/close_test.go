@@ -71,7 +71,7 @@ func TestCloseThatBlocksHoldsUpNoOtherCallerAndNoOtherClose(t *testing.T) {
 					defer conn.Close()
 					p.free[i] = lingeringConn{conn, t.Context(), closing}
 				}
-				serve(t, network, &http.Server{Handler: handler(p, time.Millisecond)})
+				network.ServeBothProtocols(t, &http.Server{Handler: handler(p, time.Millisecond)})
 				go test.closeBy(p)
 				synctest.Wait()
 				assert.Len(t, closing, test.closes)
@@ -88,7 +88,7 @@ func TestCloseThatBlocksHoldsUpNoOtherCallerAndNoOtherClose(t *testing.T) {
 func shutDownDuringACall(t *testing.T, network *testnet.Network, p *pool) (statuses [2]int, after [2]time.Duration) {
 	server := &http.Server{Handler: handler(p, never)}
 	server.RegisterOnShutdown(p.close)
-	serve(t, network, server)
+	network.ServeBothProtocols(t, server)
 	var clients sync.WaitGroup
 	start := time.Now()
 	for i := range statuses {

@@ -53,7 +53,7 @@ func overload(t *testing.T, network *testnet.Network, wait time.Duration) (statu
 		time.Sleep(dialTime)
 		return dial(ctx)
 	}
-	serve(t, network, &http.Server{Handler: handler(p, wait)})
+	network.ServeBothProtocols(t, &http.Server{Handler: handler(p, wait)})
 
 	var clients sync.WaitGroup
 	answers, random := make([]int, requests), rand.New(rand.NewPCG(1, 2))
@@ -102,7 +102,7 @@ func TestClientThatLeavesQuitsTheLineAtOnceButNotItsCall(t *testing.T) {
 				time.Sleep(time.Second)
 			})
 		})
-		serve(t, network, &http.Server{Handler: handler(p, never)})
+		network.ServeBothProtocols(t, &http.Server{Handler: handler(p, never)})
 		start := time.Now()
 		for range 2 { // the first leaves in mid-call, the second in line
 			assert.Zero(t, statusWithin(t, network.Client, patience))

@@ -72,7 +72,7 @@ func (p *pool) use(ctx context.Context, wait time.Duration, call func(net.Conn) 
 	if fit != nil {
 		return nil
 	}
-	var netErr net.Error // a dial can time out a moment before ctx says so
+	var netErr net.Error // ctx's error is one, and a dial can time out a moment before ctx does
 	if err = cmp.Or(ctx.Err(), err); errors.As(err, &netErr) && netErr.Timeout() {
 		return err
 	}

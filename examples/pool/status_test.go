@@ -35,15 +35,6 @@ func inMemoryPool(t *testing.T, size int, serve func(far net.Conn)) *pool {
 	return p
 }
 
-// serve runs server for both protocols, until the test ends.
-func serve(t *testing.T, network *testnet.Network, server *http.Server) {
-	server.Protocols = new(http.Protocols)
-	server.Protocols.SetHTTP1(true)
-	server.Protocols.SetUnencryptedHTTP2(true)
-	network.Serve(server)
-	t.Cleanup(func() { server.Close() })
-}
-
 func healthy(far net.Conn) { echo(far, func() {}) }
 func silent(far net.Conn)  { _, _ = io.Copy(io.Discard, far) }
 
@@ -242,7 +233,7 @@ func TestRunningOutOfTimeBeforeTheCallIs503WithRetryAfter(t *testing.T) {
 
 func TestAnswerOutlastsTheServersWriteTimeout(t *testing.T) {
 	testnet.InBubble(t, func(t *testing.T, network *testnet.Network) {
-		serve(t, network, &http.Server{Handler: handler(newPool("", 0), time.Minute), WriteTimeout: time.Second})
+		network.ServeBothProtocols(t, &http.Server{Handler: handler(newPool("", 0), time.Minute), WriteTimeout: time.Second})
 		response, err := network.Client.Get("http://pool")
 		require.NoError(t, err)
 		defer response.Body.Close()

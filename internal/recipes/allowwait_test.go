@@ -22,8 +22,8 @@ func TestReplyArrivesAfterAllTheWaitThatIsAllowed(t *testing.T) {
 	} {
 		testnet.InBubble(t, func(t *testing.T, network *testnet.Network) {
 			start := time.Now()
-			serve(t, network, &http.Server{Handler: test.handler, WriteTimeout: test.writeTimeout})
-			assert.Equal(t, http.StatusOK, get(t, network, "/").StatusCode)
+			network.ServeBothProtocols(t, &http.Server{Handler: test.handler, WriteTimeout: test.writeTimeout})
+			assert.Equal(t, http.StatusOK, get(t, network).StatusCode)
 			assert.Equal(t, test.want, time.Since(start))
 		})
 	}

@@ -13,16 +13,9 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// serve runs server until the test ends.
-func serve(t *testing.T, network *testnet.Network, server *http.Server) {
-	server.Protocols = network.Client.Transport.(*http.Transport).Protocols
-	network.Serve(server)
-	t.Cleanup(func() { server.Close() })
-}
-
 // get returns a response without its body. The status is 0 if none came.
-func get(t *testing.T, network *testnet.Network, path string) *http.Response {
-	response, err := network.Client.Get("http://memory" + path)
+func get(t *testing.T, network *testnet.Network) *http.Response {
+	response, err := network.Client.Get("http://memory/")
 	if !assert.NoError(t, err) {
 		return new(http.Response)
 	}

@@ -75,8 +75,8 @@ func TestTimedAndMonitorFormsWaitForTheFirstSetAfterARestart(t *testing.T) {
 func TestValueAnswersInPlainTextAfterTheServersWriteTimeout(t *testing.T) {
 	testnet.InBubble(t, func(t *testing.T, network *testnet.Network) {
 		v := NewValue()
-		serve(t, network, &http.Server{Handler: v, WriteTimeout: 10 * time.Second})
-		assert.Equal(t, http.StatusNoContent, get(t, network, "/").StatusCode)
+		network.ServeBothProtocols(t, &http.Server{Handler: v, WriteTimeout: 10 * time.Second})
+		assert.Equal(t, http.StatusNoContent, get(t, network).StatusCode)
 
 		time.AfterFunc(15*time.Second, func() {
 			v.mu.Lock()
@@ -84,7 +84,7 @@ func TestValueAnswersInPlainTextAfterTheServersWriteTimeout(t *testing.T) {
 			v.version = "BM2345" // as a bitmap begins
 			v.changed.Broadcast()
 		})
-		response := get(t, network, "/")
+		response := get(t, network)
 		assert.Equal(t, http.StatusOK, response.StatusCode)
 		assert.Equal(t, "text/plain; charset=utf-8", response.Header.Get("Content-Type"))
 	})

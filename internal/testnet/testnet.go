@@ -67,6 +67,16 @@ func (n *Network) Serve(server *http.Server) {
 	go server.Serve(n)
 }
 
+// ServeBothProtocols is Serve for a server that has no Protocols of its own. It closes
+// the server when the test ends.
+func (n *Network) ServeBothProtocols(t *testing.T, server *http.Server) {
+	server.Protocols = new(http.Protocols)
+	server.Protocols.SetHTTP1(true)
+	server.Protocols.SetUnencryptedHTTP2(true)
+	n.Serve(server)
+	t.Cleanup(func() { server.Close() })
+}
+
 // Running returns how many handlers have not returned, once none can move.
 func (n *Network) Running() int {
 	synctest.Wait()
