@@ -66,9 +66,13 @@ func TestShutdownLetsAReaderFinishWithinTheGraceAndReportsOneThatDoesNot(t *test
 	}
 }
 
-func TestConnectionThatSendsNothingDoesNotFailTheShutdown(t *testing.T) {
+func TestConnectionThatSendsNothingOrStallsDoesNotFailTheShutdown(t *testing.T) {
 	eachShutdown(t, func(t *testing.T, s *site, shutDown func() <-chan error) {
 		_, err := s.Dial(t.Context())
+		require.NoError(t, err)
+		stalled, err := s.Dial(t.Context())
+		require.NoError(t, err)
+		_, err = io.WriteString(stalled, "GET /value HTT")
 		require.NoError(t, err)
 		assert.NoError(t, <-shutDown())
 	})

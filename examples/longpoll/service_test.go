@@ -185,7 +185,7 @@ func TestHalfOf2000ClientsDisconnectAndTheRestGetTheUpdate(t *testing.T) {
 func TestTourShowsEachWayAPollEndsAndFollowsARestart(t *testing.T) {
 	var out strings.Builder
 	require.NoError(t, tour(&out))
-	assert.Regexp(t, `(?s)woken by an update.*"value":"hello"}.*timed out.*204 No Content.*`+
+	assert.Regexp(t, `(?s)woken by an update.*200 OK {"version":\d{16},"value":"hello"}.*timed out.*204 No Content.*`+
 		`disconnected.*no answer: context canceled.*{"waiters":0}.*released by shutdown.*503 Service Unavailable.*`+
 		`restart.*after=\d{16}&wait=30s: 200 OK {"version":\d{16},"value":"hello again"}`, out.String())
 }

@@ -259,11 +259,14 @@ func TestIdlePoolAnswers200WithTheLargestAndSmallestWaitLimits(t *testing.T) {
 }
 
 func TestDialThatTimesOutGets503AndAnyOtherFailure502(t *testing.T) {
-	for cause, want := range map[error]int{os.ErrDeadlineExceeded: http.StatusServiceUnavailable, syscall.EMFILE: http.StatusBadGateway} {
+	answerAfter := func(cause error) *http.Response {
 		p := newPool("", 1)
 		p.dial = func(context.Context) (net.Conn, error) { return nil, &net.OpError{Op: "dial", Err: cause} }
-		assert.Equal(t, want, ask(t.Context(), p, never, nil).StatusCode, cause)
+		return ask(t.Context(), p, never, nil)
 	}
+	assertUnavailable(t, answerAfter(os.ErrDeadlineExceeded))
+	assertUnavailable(t, answerAfter(os.NewSyscallError("connect", syscall.ETIMEDOUT)))
+	assert.Equal(t, http.StatusBadGateway, answerAfter(syscall.EMFILE).StatusCode)
 }
 
 func assertUnavailable(t *testing.T, response *http.Response) {

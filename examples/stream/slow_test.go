@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -76,5 +77,11 @@ func TestSlowClientHoldsUpNoOneAndLearnsWhatItMissed(t *testing.T) {
 		before := len(b.events) - backlog - 2 // what it got before it fell behind
 		assert.Equal(t, slices.Concat([]string{started}, slices.Repeat([]string{"message " + text}, before),
 			[]string{fmt.Sprint("missed ", events-backlog-before)}, slices.Repeat([]string{"message " + text}, backlog)), b.events)
+		for i, id := range regexp.MustCompile(`(?m)^id: (\d+)$`).FindAllStringSubmatch(string(stream), -1) {
+			if i > before { // the notice, and each event after it
+				i += events - backlog - before - 1
+			}
+			require.Equal(t, fmt.Sprint(s.feed.epoch+uint64(i)), id[1])
+		}
 	})
 }

@@ -223,6 +223,8 @@ func TestClosedPipeGivesItsDataAndThenEOFAndLeavesNoTimerOrContextEvenIfItsDeadl
 			time.Sleep(time.Minute)
 			assert.NoError(t, p.Close())
 			assert.False(t, timer.Stop())
+			assert.False(t, p.deadline.armed)
+			assert.Zero(t, parent.children.Load())
 			assert.Equal(t, net.ErrClosed, context.Cause(p.deadline.Context()))
 			assert.NoError(t, p.readByte())
 			for _, late := range []time.Time{{}, time.Now().Add(time.Hour), time.Now()} {
