@@ -47,9 +47,7 @@ func (r *replica) handler(limit time.Duration) http.HandlerFunc {
 			http.Error(w, "version must be a number", http.StatusBadRequest)
 			return
 		}
-		// The server's WriteTimeout runs on during the wait.
-		_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(limit).Add(10 * time.Second))
-		ctx, cancel := context.WithTimeout(request.Context(), limit)
+		ctx, cancel := context.WithTimeout(request.Context(), allowWait(w, request, limit))
 		defer cancel()
 		if err := r.await(ctx, version); err != nil { // timed out, or the client left
 			http.Error(w, "try again later", http.StatusServiceUnavailable)
@@ -57,6 +55,19 @@ func (r *replica) handler(limit time.Duration) http.HandlerFunc {
 		}
 		fmt.Fprintln(w, "reached version", version)
 	}
+}
+
+// allowWait moves the write deadline past a wait, and returns how long the wait may be.
+func allowWait(w http.ResponseWriter, r *http.Request, wait time.Duration) time.Duration {
+	server, _ := r.Context().Value(http.ServerContextKey).(*http.Server)
+	if server == nil || server.WriteTimeout <= 0 {
+		return wait
+	}
+	deadline := time.Now().Add(max(wait, 0)).Add(server.WriteTimeout)
+	if http.NewResponseController(w).SetWriteDeadline(deadline) != nil { // middleware hides it
+		return min(wait, server.WriteTimeout/2)
+	}
+	return wait
 }
 
 // An HTTP handler that waits for a replica to reach a version, and gives up after a time limit.

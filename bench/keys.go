@@ -25,6 +25,13 @@ func keyedWorkloads(shrink, microsecond int) (all []workload) {
 		versioning := func(name string, start func() versioned) entry {
 			return timed(name, func() keyed { return onVersions(start(), waiters) })
 		}
+		taking := func(name string, shared bool) workload {
+			on := func(q queues) keyed { return onSeveralKeys(q, waiters, shared).shuffled(waiters, rounds) }
+			return workload{fmt.Sprintf("%s, %d waiters", name, waiters), "wait", false, []entry{
+				timed("channel for each", func() keyed { return on(newChannelQueues()) }),
+				timed("Queues", func() keyed { return on(recipes.NewQueues()) }),
+			}}
+		}
 		all = append(all,
 			workload{fmt.Sprintf("Keys, %d waiters", waiters), "wait", false, []entry{
 				boarding("channel for each", func() board { return &channelBoard{texts: map[string]string{}} }),
@@ -36,10 +43,8 @@ func keyedWorkloads(shrink, microsecond int) (all []workload) {
 				timed("channel for each", func() keyed { return onChannelShelves(waiters).shuffled(waiters, rounds) }),
 				timed("one Cond", func() keyed { return onShelves(waiters).shuffled(waiters, rounds) }),
 			}},
-			workload{fmt.Sprintf("Several keys, %d waiters", waiters), "wait", false, []entry{
-				timed("channel for each", func() keyed { return onSeveralKeys(waiters, newChannelLine).shuffled(waiters, rounds) }),
-				timed("Cond for each waiter", func() keyed { return onSeveralKeys(waiters, newKeyedCond).shuffled(waiters, rounds) }),
-			}},
+			taking("Several keys", false),
+			taking("Shared key", true),
 			workload{fmt.Sprintf("Labels, %d waiters", waiters), "wait", false, []entry{
 				timed("channel for each", func() keyed { return onChannelShelves(waiters).shuffled(waiters, rounds) }),
 				timed("whole backlog", func() keyed { return onBacklog().shuffled(waiters, rounds) }),

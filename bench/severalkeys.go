@@ -1,90 +1,113 @@
 package main
 
 import (
+	"container/list"
 	"context"
 	"slices"
 	"strconv"
 	"sync"
-
-	"github.com/ctxcond/ctxcond/internal/recipes"
 )
 
-// A keyedLine wakes those who wait on any of several keys. It is called with the lock held.
-type keyedLine interface {
-	Wait(ctx context.Context, keys []string, claim func() bool) error
-	Notify(key string)
+type queues interface {
+	Put(key, item string)
+	Take(ctx context.Context, keys ...string) (key, item string, err error)
 }
 
-func newKeyedCond(mu *sync.Mutex) keyedLine { return recipes.NewKeyedCond(mu) }
-
-// onSeveralKeys has each waiter take an item from whichever of its three keys gets one.
-func onSeveralKeys(waiters int, newLine func(*sync.Mutex) keyedLine) keyed {
+// onSeveralKeys has each waiter take from three keys. They are all its own, or else the last
+// is one that every waiter shares and that gets every item.
+func onSeveralKeys(q queues, waiters int, shared bool) keyed {
 	const keysEach = 3
-	var mu sync.Mutex
-	line, items, keys := newLine(&mu), map[string]int{}, make([][]string, waiters)
+	keys := make([][keysEach]string, waiters)
 	for i := range waiters * keysEach {
-		keys[i/keysEach] = append(keys[i/keysEach], strconv.Itoa(i))
+		keys[i/keysEach][i%keysEach] = strconv.Itoa(i)
 	}
-	return keyed{func(waiter, round int) {
-		mu.Lock()
-		defer mu.Unlock()
-		key := keys[waiter][(waiter+round)%keysEach]
-		items[key]++
-		line.Notify(key)
-	}, func(ctx context.Context, waiter, _ int) {
-		mu.Lock()
-		defer mu.Unlock()
-		_ = line.Wait(ctx, keys[waiter], func() bool {
-			i := slices.IndexFunc(keys[waiter], func(key string) bool { return items[key] > 0 })
-			if i >= 0 {
-				items[keys[waiter][i]]--
-			}
-			return i >= 0
-		})
-	}}
+	put := func(waiter, round int) { q.Put(keys[waiter][(waiter+round)%keysEach], "item") }
+	if shared {
+		for i := range keys {
+			keys[i][keysEach-1] = "shared"
+		}
+		put = func(int, int) { q.Put("shared", "item") }
+	}
+	return keyed{put, func(ctx context.Context, waiter, _ int) { _, _, _ = q.Take(ctx, keys[waiter][:]...) }}
 }
 
-// A channelLine lists a channel for each waiter under each of its keys.
-type channelLine struct {
-	mu    *sync.Mutex
-	byKey map[string][]chan struct{}
+// channelQueues keeps the promises of recipes.Queues, and sends each item straight to a
+// channel of its taker's own.
+type channelQueues struct {
+	mu    sync.Mutex
+	items map[string][]string
+	lines map[string]*list.List
 }
 
-func newChannelLine(mu *sync.Mutex) keyedLine { return channelLine{mu, map[string][]chan struct{}{}} }
+type channelTaker struct {
+	ctx    context.Context
+	got    chan [2]string // a key and its item
+	keys   []string
+	places []*list.Element
+}
 
-func (l channelLine) Wait(ctx context.Context, keys []string, claim func() bool) error {
-	own := make(chan struct{}, 1)
+func newChannelQueues() *channelQueues {
+	return &channelQueues{items: map[string][]string{}, lines: map[string]*list.List{}}
+}
+
+func (q *channelQueues) Put(key, item string) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	for line := q.lines[key]; line != nil && line.Len() > 0; {
+		t := line.Front().Value.(*channelTaker)
+		if q.leave(t); t.ctx.Err() == nil {
+			t.got <- [2]string{key, item}
+			return
+		}
+	}
+	q.items[key] = append(q.items[key], item)
+}
+
+func (q *channelQueues) Take(ctx context.Context, keys ...string) (key, item string, err error) {
+	if err := ctx.Err(); err != nil {
+		return "", "", err
+	}
+	q.mu.Lock()
 	for _, key := range keys {
-		l.byKey[key] = append(l.byKey[key], own)
-	}
-	defer func() {
-		for _, key := range keys {
-			if rest := slices.DeleteFunc(l.byKey[key], func(c chan struct{}) bool { return c == own }); len(rest) > 0 {
-				l.byKey[key] = rest
-			} else {
-				delete(l.byKey, key)
+		if items := q.items[key]; items != nil {
+			item, items[0] = items[0], ""
+			if q.items[key] = items[1:]; len(items) == 1 {
+				delete(q.items, key)
 			}
+			q.mu.Unlock()
+			return key, item, nil
 		}
-	}()
-	for !claim() {
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-		l.mu.Unlock()
-		select {
-		case <-own:
-		case <-ctx.Done():
-		}
-		l.mu.Lock()
 	}
-	return nil
+	t := &channelTaker{ctx, make(chan [2]string, 1), slices.Clone(keys), make([]*list.Element, len(keys))}
+	for i, key := range keys {
+		line := q.lines[key]
+		if line == nil {
+			line = list.New()
+			q.lines[key] = line
+		}
+		t.places[i] = line.PushBack(t)
+	}
+	q.mu.Unlock()
+	select {
+	case got := <-t.got:
+		return got[0], got[1], nil
+	case <-ctx.Done():
+	}
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if q.leave(t); len(t.got) == 0 {
+		return "", "", ctx.Err()
+	}
+	got := <-t.got // it came as ctx ended
+	return got[0], got[1], nil
 }
 
-func (l channelLine) Notify(key string) {
-	for _, c := range l.byKey[key] {
-		select {
-		case c <- struct{}{}:
-		default:
+func (q *channelQueues) leave(t *channelTaker) {
+	for i, place := range t.places {
+		line := q.lines[t.keys[i]]
+		if line.Remove(place); line.Len() == 0 {
+			delete(q.lines, t.keys[i])
 		}
 	}
+	t.places = nil
 }

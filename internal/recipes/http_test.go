@@ -14,8 +14,8 @@ import (
 )
 
 // get returns a response without its body. The status is 0 if none came.
-func get(t *testing.T, network *testnet.Network) *http.Response {
-	response, err := network.Client.Get("http://memory/")
+func get(t *testing.T, network *testnet.Network, path string) *http.Response {
+	response, err := network.Client.Get("http://memory" + path)
 	if !assert.NoError(t, err) {
 		return new(http.Response)
 	}

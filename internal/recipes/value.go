@@ -48,8 +48,7 @@ func (v *Value) Next(ctx context.Context, seen string) (version, text string, er
 func (v *Value) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Cache-Control", "no-store")
 	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
-	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(time.Minute)) // outlasts the wait
-	ctx, cancel := context.WithTimeout(r.Context(), 30*time.Second)
+	ctx, cancel := context.WithTimeout(r.Context(), allowWait(w, r, 30*time.Second))
 	defer cancel()
 	version, text, err := v.Next(ctx, r.URL.Query().Get("seen"))
 	if err != nil { // timed out, or the client left
@@ -57,4 +56,17 @@ func (v *Value) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	fmt.Fprintln(w, version, text)
+}
+
+// allowWait moves the write deadline past a wait, and returns how long the wait may be.
+func allowWait(w http.ResponseWriter, r *http.Request, wait time.Duration) time.Duration {
+	server, _ := r.Context().Value(http.ServerContextKey).(*http.Server)
+	if server == nil || server.WriteTimeout <= 0 {
+		return wait
+	}
+	deadline := time.Now().Add(max(wait, 0)).Add(server.WriteTimeout)
+	if http.NewResponseController(w).SetWriteDeadline(deadline) != nil { // middleware hides it
+		return min(wait, server.WriteTimeout/2)
+	}
+	return wait
 }

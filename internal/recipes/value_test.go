@@ -3,8 +3,11 @@ package recipes
 import (
 	"context"
 	"fmt"
+	"math"
 	"net/http"
 	"net/http/httptest"
+	"os"
+	"regexp"
 	"strings"
 	"sync"
 	"testing"
@@ -13,6 +16,7 @@ import (
 
 	"github.com/ctxcond/ctxcond/internal/testnet"
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 )
 
 func TestBothValuesAnswerALongLineAtTheChange(t *testing.T) {
@@ -34,29 +38,41 @@ func TestBothValuesAnswerALongLineAtTheChange(t *testing.T) {
 	}
 }
 
-func TestValueAnswersEachChangeOr204AndSurvivesARestart(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		v, seen, start := NewValue(), "", time.Now()
-		poll := func() string {
-			response := httptest.NewRecorder()
-			v.ServeHTTP(response, httptest.NewRequest(http.MethodGet, "/?seen="+seen, nil))
-			assert.Equal(t, "no-store", response.Header().Get("Cache-Control"))
-			version, text, answered := strings.Cut(response.Body.String(), " ")
-			if answered {
-				seen = version
-			}
-			return fmt.Sprint(time.Since(start), " ", response.Code, " ", text)
-		}
-		time.AfterFunc(45*time.Second, func() { v.Set("first") })
-		assert.Equal(t, "30s 204 ", poll())
-		assert.Equal(t, "45s 200 first\n", poll())
-		assert.Equal(t, "1m15s 204 ", poll())
+// pollHandlers are the README's handler, and the form of it that ends at shutdown.
+var pollHandlers = []func(*Value) http.Handler{
+	func(v *Value) http.Handler { return v },
+	func(v *Value) http.Handler { return newServer("", v).Handler },
+}
 
-		v = NewValue()
-		assert.Equal(t, "1m45s 204 ", poll(), "restarted, and nobody has set it")
-		v.Set("restarted")
-		assert.Equal(t, "1m45s 200 restarted\n", poll())
-	})
+func TestValueAnswersEachChangeOr204AndSurvivesARestart(t *testing.T) {
+	for _, handler := range pollHandlers {
+		synctest.Test(t, func(t *testing.T) {
+			v, seen, start := NewValue(), "", time.Now()
+			poll := func(ctx context.Context) string {
+				response := httptest.NewRecorder()
+				handler(v).ServeHTTP(response, httptest.NewRequestWithContext(ctx, http.MethodGet, "/?seen="+seen, nil))
+				assert.Equal(t, "no-store", response.Header().Get("Cache-Control"))
+				version, text, answered := strings.Cut(response.Body.String(), " ")
+				if answered {
+					seen = version
+				}
+				return fmt.Sprint(time.Since(start), " ", response.Code, " ", text)
+			}
+			time.AfterFunc(45*time.Second, func() { v.Set("first") })
+			assert.Equal(t, "30s 204 ", poll(t.Context()))
+			assert.Equal(t, "45s 200 first\n", poll(t.Context()))
+			assert.Equal(t, "1m15s 204 ", poll(t.Context()))
+
+			v = NewValue()
+			assert.Equal(t, "1m45s 204 ", poll(t.Context()), "restarted, and nobody has set it")
+			v.Set("restarted")
+			assert.Equal(t, "1m45s 200 restarted\n", poll(t.Context()))
+
+			leaving, leave := context.WithCancel(t.Context())
+			time.AfterFunc(time.Second, leave)
+			assert.Equal(t, "1m46s 204 ", poll(leaving))
+		})
+	}
 }
 
 func TestTimedAndMonitorFormsWaitForTheFirstSetAfterARestart(t *testing.T) {
@@ -72,22 +88,81 @@ func TestTimedAndMonitorFormsWaitForTheFirstSetAfterARestart(t *testing.T) {
 	})
 }
 
-func TestValueAnswersInPlainTextAfterTheServersWriteTimeout(t *testing.T) {
-	testnet.InBubble(t, func(t *testing.T, network *testnet.Network) {
-		v := NewValue()
-		network.ServeBothProtocols(t, &http.Server{Handler: v, WriteTimeout: 10 * time.Second})
-		assert.Equal(t, http.StatusNoContent, get(t, network).StatusCode)
+func TestValueAnswersInPlainTextWhateverTheWriteTimeoutAndTheMiddleware(t *testing.T) {
+	for _, handler := range pollHandlers {
+		for _, test := range []struct {
+			wrap               func(http.Handler) http.HandlerFunc
+			writeTimeout, wait time.Duration
+		}{
+			{unwrapping, 10 * time.Second, 30 * time.Second},
+			{testnet.HideDeadline, 10 * time.Second, 5 * time.Second},
+			{testnet.HideDeadline, time.Hour, 30 * time.Second},
+			{testnet.HideDeadline, 0, 30 * time.Second},
+			{testnet.HideDeadline, -1, 30 * time.Second},
+		} {
+			testnet.InBubble(t, func(t *testing.T, network *testnet.Network) {
+				v, start := NewValue(), time.Now()
+				network.ServeBothProtocols(t, &http.Server{Handler: test.wrap(handler(v)), WriteTimeout: test.writeTimeout})
+				assert.Equal(t, http.StatusNoContent, get(t, network, "/").StatusCode)
+				assert.Equal(t, test.wait, time.Since(start))
 
-		time.AfterFunc(15*time.Second, func() {
-			v.mu.Lock()
-			defer v.mu.Unlock()
-			v.version = "BM2345" // as a bitmap begins
-			v.changed.Broadcast()
-		})
-		response := get(t, network)
-		assert.Equal(t, http.StatusOK, response.StatusCode)
-		assert.Equal(t, "text/plain; charset=utf-8", response.Header.Get("Content-Type"))
+				time.AfterFunc(test.wait-1, func() {
+					v.mu.Lock()
+					defer v.mu.Unlock()
+					v.version = "BM2345" // as a bitmap begins
+					v.changed.Broadcast()
+				})
+				response := get(t, network, "/")
+				assert.Equal(t, http.StatusOK, response.StatusCode)
+				assert.Equal(t, "text/plain; charset=utf-8", response.Header.Get("Content-Type"))
+			})
+		}
+	}
+}
+
+// unwrapping is middleware that has the manual's Unwrap.
+func unwrapping(handler http.Handler) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) { handler.ServeHTTP(wrapper{w}, r) }
+}
+
+type deadlineRecorder struct {
+	http.ResponseWriter
+	deadline time.Time
+}
+
+func (r *deadlineRecorder) SetWriteDeadline(deadline time.Time) error {
+	r.deadline = deadline
+	return nil
+}
+
+func TestAllowWaitLeavesTheReplyAllOfWriteTimeoutAndOtherwiseSetsNoDeadline(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const longest = time.Duration(math.MaxInt64)
+		for _, test := range []struct {
+			writeTimeout, wait time.Duration
+			want               time.Time
+		}{
+			{0, time.Minute, time.Time{}},
+			{time.Second, time.Minute, time.Now().Add(61 * time.Second)},
+			{time.Second, -time.Minute, time.Now().Add(time.Second)},
+			{time.Second, longest, time.Now().Add(longest).Add(time.Second)},
+		} {
+			w, ctx := new(deadlineRecorder), context.WithValue(t.Context(), http.ServerContextKey, &http.Server{WriteTimeout: test.writeTimeout})
+			assert.Equal(t, test.wait, allowWait(w, httptest.NewRequestWithContext(ctx, http.MethodGet, "/", nil), test.wait))
+			assert.Equal(t, test.want, w.deadline)
+		}
 	})
+}
+
+// Each copy must compile as it is pasted, and the tests above run only one of them.
+func TestCopiesOfAllowWaitAreTheSame(t *testing.T) {
+	in := func(file string) string {
+		source, err := os.ReadFile(file)
+		require.NoError(t, err)
+		return string(regexp.MustCompile(`(?s)func allowWait\(.*?\n}`).Find(source))
+	}
+	require.NotEmpty(t, in("value.go"))
+	assert.Equal(t, in("value.go"), in("../../example_handler_test.go"))
 }
 
 func TestValueThatPanicsUnderItsLockReleasesIt(t *testing.T) {

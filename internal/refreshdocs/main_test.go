@@ -32,16 +32,17 @@ func TestNoPageHasDrifted(t *testing.T) {
 	}
 }
 
-// The blocks have no imports, so the names of packages are all that may be undefined. The guide
-// also adds a method to the README's Value, and says so.
+// The blocks have no imports, so the names of packages are all that may be undefined. Two pages
+// also build on the README's handler, and say so.
 func TestEachPageDeclaresTheNamesThatItsGoBlocksUse(t *testing.T) {
 	aPackage := regexp.MustCompile(`undefined: (assert|bytes|cmp|context|ctxcond|errors|fmt|http|io|list|net|os|rand|slices|sort|sync|synctest|testing|time)$`)
+	fromTheREADME := regexp.MustCompile(`^docs/(guide|http)\.md:.*undefined: (Value|allowWait)$`)
 	for _, p := range manual(t) {
 		positions := token.NewFileSet()
 		file, err := parser.ParseFile(positions, p.name, "package page\n"+strings.Join(p.code, "\n"), 0)
 		require.NoError(t, err)
 		checker := types.Config{Error: func(err error) {
-			if strings.Contains(err.Error(), "undefined") && !(p.name == "docs/guide.md" && strings.HasSuffix(err.Error(), "undefined: Value")) {
+			if strings.Contains(err.Error(), "undefined") && !fromTheREADME.MatchString(err.Error()) {
 				assert.Regexp(t, aPackage, err.Error())
 			}
 		}}
