@@ -51,8 +51,8 @@ func (s *site) open(ctx context.Context, method, lastEventID, body string) *http
 	return response
 }
 
-// wellFormed is comment lines, and blocks that each have an id and data.
-var wellFormed = regexp.MustCompile(`^(:\n|id: \d+\n(event: \w+\n)?(data: .*\n)+\n)+$`)
+// wellFormed is whole blocks, each with data and then an id, and no comment line.
+var wellFormed = regexp.MustCompile(`^((event: \w+\n)?(data: .*\n)+id: \d+\n\n)+$`)
 
 // record connects, runs meanwhile, and returns all that the server had to send.
 func (s *site) record(lastEventID string, meanwhile func()) string {
@@ -77,7 +77,7 @@ func nothing() {}
 // A browser interprets event streams to the letter of the WHATWG specification.
 type browser struct {
 	lastEventID string
-	events      []string // each as "type data"
+	events      []string // each as "type data"; like the manual's script, it has no listener for ping
 }
 
 // read takes the bytes that one connection delivered.
@@ -94,7 +94,7 @@ func (b *browser) read(stream string) {
 		case field == "data":
 			data += value + "\n"
 		case line == "":
-			if b.lastEventID = id; data != "" {
+			if b.lastEventID = id; data != "" && kind != "ping" {
 				b.events = append(b.events, cmp.Or(kind, "message")+" "+strings.TrimSuffix(data, "\n"))
 			}
 			kind, data = "", ""

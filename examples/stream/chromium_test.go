@@ -9,6 +9,7 @@ import (
 	"encoding/base64"
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -126,6 +127,21 @@ func (b tab) stream(f *feed, want ...string) *http.Request {
 	return c.r
 }
 
+// cut answers the next connection with f's stream up to the first "\nid: " that follows text,
+// and extra bytes more. Then it ends the response.
+func (b tab) cut(f *feed, text string, extra int) {
+	c := receive(b.t, b.connections)
+	defer c.end()
+	ended, end := context.WithCancel(c.r.Context())
+	end() // so that the handler sends what is ready, and returns
+	whole := httptest.NewRecorder()
+	handler(f, time.Hour)(whole, c.r.WithContext(ended))
+	upTo := regexp.MustCompile(`(?s).*?` + text + `\nid: `).Find(whole.Body.Bytes())
+	require.NotNil(b.t, upTo)
+	maps.Copy(c.w.Header(), whole.Header())
+	_, _ = c.w.Write(whole.Body.Bytes()[:len(upTo)+extra])
+}
+
 func TestManualsScriptLosesAndRepeatsNothingInChromium(t *testing.T) {
 	for major := 1; major <= 2; major++ {
 		t.Run(fmt.Sprint("HTTP", major), func(t *testing.T) {
@@ -148,6 +164,16 @@ func TestManualsScriptLosesAndRepeatsNothingInChromium(t *testing.T) {
 
 			reconnected := b.stream(s.feed, s.publish("after a drop", 2)...)
 			require.Equal(t, reopened.URL.RawQuery, reconnected.URL.RawQuery, "the parameter is now stale")
+
+			// Cut in an event's data, in its id, and just before its blank line.
+			cutShort := s.publish("cut short", 1)
+			for _, extra := range []int{-len("short0\nid: "), 1, len(fmt.Sprintln(s.feed.latestID()))} {
+				b.cut(s.feed, "cut short0", extra)
+			}
+			s.feed.close() // as Shutdown does
+			b.stream(s.feed, cutShort...)
+			s.feed = newFeed()
+			b.stream(s.feed, reset)
 
 			b.refuse()
 			b.stream(s.feed, append([]string{"missed 3"}, s.publish("too many", backlog+3)[3:]...)...)

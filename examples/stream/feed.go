@@ -48,7 +48,7 @@ func (f *feed) publish(text string) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.lastID++
-	f.kept[f.lastID%backlog] = event{f.lastID, fmt.Appendf(nil, "id: %d\ndata: %s\n\n", f.lastID, data)}
+	f.kept[f.lastID%backlog] = event{f.lastID, fmt.Appendf(nil, "data: %s\nid: %d\n\n", data, f.lastID)}
 	f.published.Broadcast()
 }
 

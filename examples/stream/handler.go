@@ -21,15 +21,12 @@ const (
 	writeChunk = 16 << 10
 )
 
-// comment is a line that every client ignores. No blank line follows it, since that would
-// end a block. It is short because some clients keep such lines until a block ends.
-const comment = ":\n"
-
 // handler streams f's events from now on, or from after the request's last event id.
 //
-// Every block that ends has an id and data: some clients take no id from a block without
-// data, and others report it as an empty message. So wherever the connection drops, a
-// client's id accounts for just what it has been told.
+// The stream is nothing but blocks, each with data and then an id. Some clients take no id from
+// a block without data, or report it as an empty message. Some take an id as soon as they read
+// it, and would lose an event whose data was then cut off. One stops for good if the stream ends
+// in a comment line.
 func handler(f *feed, heartbeat time.Duration) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		seen, opening := resume(f, r)
@@ -61,7 +58,7 @@ func handler(f *feed, heartbeat time.Duration) http.HandlerFunc {
 	}
 }
 
-// resume returns the id after which a client's stream starts, and the stream's first lines.
+// resume returns the id after which a client's stream starts, and the stream's first block.
 // It refuses no id, as an error status ends an EventSource for good.
 func resume(f *feed, r *http.Request) (seen uint64, opening string) {
 	query, queryErr := url.ParseQuery(r.URL.RawQuery) // what it cannot read may be an id
@@ -74,13 +71,16 @@ func resume(f *feed, r *http.Request) (seen uint64, opening string) {
 	if err != nil || seen < f.epoch || seen > latest {
 		return f.epoch, notice(f.epoch, "reset", "the server has restarted")
 	}
-	return seen, comment
+	return seen, ping(seen)
 }
 
-// notice is a block that tells a client of a gap, after which its last event is id.
+// notice is a named event, after which the client's last id is id.
 func notice(id uint64, name, data string) string {
-	return fmt.Sprintf("id: %d\nevent: %s\ndata: %s\n\n", id, name, data)
+	return fmt.Sprintf("event: %s\ndata: %s\nid: %d\n\n", name, data, id)
 }
+
+// ping is the one notice that tells of no gap.
+func ping(seen uint64) string { return notice(seen, "ping", "no gap") }
 
 // follow sends the events after seen, until a write fails, f is closed or ctx is done. In the last two
 // cases it still sends what was published by then: a client that has only half-closed is still reading.
@@ -113,7 +113,7 @@ func follow(ctx context.Context, w http.ResponseWriter, f *feed, seen uint64, he
 			select {
 			case <-ticket.C:
 			case <-beat.C:
-				err = send(w, []byte(comment))
+				err = send(w, []byte(ping(seen)))
 			case <-ctx.Done():
 			}
 		}

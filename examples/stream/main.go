@@ -9,6 +9,7 @@
 //	reset   its id is not from this run of the server, whose events follow
 //	start   it gave no id, and so gets only new events
 //
+// A client should ignore the ping event, which is the heartbeat and opens a resumed stream.
 // docs/event-streams.md has the JavaScript for a browser.
 //
 // The command connects one client over loopback, publishes three events, prints
@@ -16,13 +17,13 @@
 package main
 
 import (
-	"bufio"
 	"context"
 	"errors"
-	"fmt"
+	"io"
 	"log"
 	"net"
 	"net/http"
+	"os"
 	"time"
 )
 
@@ -47,20 +48,16 @@ func run() error {
 		return err
 	}
 	defer response.Body.Close()
+	shutDown := make(chan error)
 	go func() {
 		f.publish("hello")
 		f.publish("one event,\n\nthree lines")
 		time.Sleep(300 * time.Millisecond) // a lull, for the heartbeat to fill
 		f.publish("goodbye")
+		grace, cancel := context.WithTimeout(context.Background(), shutdownGrace)
+		defer cancel()
+		shutDown <- server.Shutdown(grace)
 	}()
-
-	for lines := bufio.NewScanner(response.Body); lines.Scan(); {
-		fmt.Println(lines.Text())
-		if lines.Text() == "data: goodbye" {
-			grace, cancel := context.WithTimeout(context.Background(), shutdownGrace)
-			defer cancel()
-			return server.Shutdown(grace)
-		}
-	}
-	return errors.New("the stream ended before its last event")
+	_, err = io.Copy(os.Stdout, response.Body) // until Shutdown ends the stream
+	return errors.Join(err, <-shutDown)
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"io"
 	"net/http"
 	"net/http/httptest"
@@ -35,7 +36,7 @@ func TestShutdownSendsWhatWasPublishedAndThenEndsStreamsCleanly(t *testing.T) {
 			for _, response := range responses {
 				stream, err := io.ReadAll(response.Body)
 				require.NoError(t, err)
-				assert.True(t, strings.HasSuffix(string(stream), "data: last\n\n"))
+				assert.True(t, strings.HasSuffix(string(stream), fmt.Sprintf("data: last\nid: %d\n\n", s.feed.latestID())))
 			}
 			assert.Zero(t, time.Since(start))
 			assert.NoError(t, <-result)

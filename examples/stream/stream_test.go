@@ -33,7 +33,7 @@ func TestTextWithLineBreaksStaysOneEvent(t *testing.T) {
 	})
 }
 
-func TestHeartbeatsFillALullAndLeaveNoTicketBehind(t *testing.T) {
+func TestPingsFillALullAndOpenAResumedStreamAndLeaveNoTicketBehind(t *testing.T) {
 	eachSite(t, 10*time.Second, func(t *testing.T, s *site) {
 		stream := s.record("", func() {
 			time.Sleep(25 * time.Second)
@@ -41,8 +41,10 @@ func TestHeartbeatsFillALullAndLeaveNoTicketBehind(t *testing.T) {
 			s.feed.publish("news")
 			time.Sleep(10 * time.Second)
 		})
-		assert.Equal(t, fmt.Sprintf("id: %d\nevent: start\ndata: the present\n\n:\n:\nid: %d\ndata: news\n\n:\n",
-			s.feed.epoch, s.feed.epoch+1), stream)
+		const ping = "event: ping\ndata: no gap\nid: "
+		before, after := fmt.Sprint(s.feed.epoch, "\n\n"), fmt.Sprint(s.feed.epoch+1, "\n\n")
+		assert.Equal(t, "event: start\ndata: the present\nid: "+before+ping+before+ping+before+"data: news\nid: "+after+ping+after, stream)
+		assert.Equal(t, ping+before+"data: news\nid: "+after, s.record(fmt.Sprint(s.feed.epoch), nothing), "resumed")
 		assert.Zero(t, s.feed.published.Waiters())
 	})
 }
@@ -53,7 +55,7 @@ func TestQuietStreamOutlastsTheWriteLimit(t *testing.T) {
 			assert.Contains(t, s.record("", func() {
 				time.Sleep(5 * time.Minute)
 				s.feed.publish("news")
-			}), "data: news\n\n", heartbeat)
+			}), "data: news\n", heartbeat)
 		})
 	}
 }
@@ -157,7 +159,11 @@ type flushLog struct {
 	events []int
 }
 
-func (l *flushLog) Flush() { l.events = append(l.events, strings.Count(l.Body.String(), "data:")) }
+func (l *flushLog) Flush() {
+	var b browser
+	b.read(l.Body.String())
+	l.events = append(l.events, len(b.events))
+}
 
 func TestStreamIsFlushedWhenItsClientHasCaughtUpAndAtItsEnd(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
