@@ -110,7 +110,7 @@ func TestShutdownFailsTheLineAtOnceAndAHungCallAtItsOwnLimit(t *testing.T) {
 		t.Run(stage, func(t *testing.T) {
 			testnet.InBubble(t, func(t *testing.T, network *testnet.Network) {
 				statuses, after := shutDownDuringACall(t, network, setUp(t))
-				assert.Equal(t, [2]int{http.StatusServiceUnavailable, http.StatusServiceUnavailable}, statuses)
+				assert.Equal(t, [2]int{statusOfHung(stage), http.StatusServiceUnavailable}, statuses)
 				assert.Equal(t, [2]time.Duration{backendLimit, shutdownAt}, after)
 			})
 		})

@@ -13,13 +13,17 @@ import (
 // writeLimit is what a client has, beyond the waits, to send its body and read the answer.
 const writeLimit = time.Minute
 
-// handler answers each request with a round trip to the backend, waiting up to
-// wait for a connection.
-func handler(p *pool, wait time.Duration) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		// Server.WriteTimeout runs on while the handler waits, and would lose the answer.
-		waitEnds := time.Now().Add(max(wait, 0)) // a sum of Durations could overflow
-		_ = http.NewResponseController(w).SetWriteDeadline(waitEnds.Add(backendLimit + writeLimit))
+// handler answers each POST with a round trip to the backend, waiting up to maxWait for a
+// connection. It refuses a GET, which Go's client repeats by itself if the reply is lost.
+func handler(p *pool, maxWait time.Duration) http.Handler {
+	mux := http.NewServeMux()
+	mux.HandleFunc("POST /", func(w http.ResponseWriter, r *http.Request) {
+		// WriteTimeout runs on during the wait. If middleware hides the deadline, wait less.
+		wait, deadline := maxWait, time.Now().Add(max(maxWait, 0)).Add(backendLimit+writeLimit)
+		server, _ := r.Context().Value(http.ServerContextKey).(*http.Server)
+		if http.NewResponseController(w).SetWriteDeadline(deadline) != nil && server != nil && server.WriteTimeout > 0 {
+			wait = min(wait, server.WriteTimeout/2)
+		}
 		// net/http notices a disconnect only once the body has been read.
 		_, err := io.Copy(io.Discard, http.MaxBytesReader(w, r.Body, 1<<20))
 		if errors.As(err, new(*http.MaxBytesError)) {
@@ -41,9 +45,10 @@ func handler(p *pool, wait time.Duration) http.HandlerFunc {
 			fmt.Fprintln(w, "done over", over)
 		case errors.Is(err, errBackend):
 			http.Error(w, err.Error(), http.StatusBadGateway)
-		default: // out of time, cancelled, or closed
+		default: // the call never began, so it is safe to ask again
 			w.Header().Set("Retry-After", "1")
 			http.Error(w, err.Error(), http.StatusServiceUnavailable)
 		}
-	}
+	})
+	return mux
 }

@@ -1,6 +1,6 @@
 // Pool shares a bounded pool of TCP connections among HTTP handlers, in order of
-// arrival. A request that runs out of time, in line or on the backend, is answered 503
-// with Retry-After. Any other failure to dial or call is 502. No call is run twice.
+// arrival. If a request's call never began, the answer is 503 with Retry-After. Once the
+// call has begun it may have run, so any failure is 502. No call is run twice.
 //
 // The command sends five requests at once through two connections to a slow
 // loopback backend, prints each answer and exits.
@@ -33,7 +33,7 @@ func main() {
 	start := time.Now()
 	for range 5 {
 		requests.Go(func() error {
-			answer, err := get(server.URL)
+			answer, err := post(server.URL)
 			if err == nil {
 				fmt.Printf("after %v: %s\n", time.Since(start).Round(100*time.Millisecond), answer)
 			}
@@ -45,9 +45,9 @@ func main() {
 	}
 }
 
-// get describes the answer to a GET in one line.
-func get(url string) (string, error) {
-	response, err := http.Get(url)
+// post describes the answer to a POST in one line.
+func post(url string) (string, error) {
+	response, err := http.Post(url, "", nil)
 	if err != nil {
 		return "", err
 	}

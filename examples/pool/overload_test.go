@@ -24,11 +24,11 @@ const (
 	capacity = requests / 2 // what the pool can serve while they arrive
 )
 
-// statusWithin returns the status of a GET, or 0 if the client left after limit.
+// statusWithin returns the status of a POST, or 0 if the client left after limit.
 func statusWithin(t *testing.T, client *http.Client, limit time.Duration) int {
 	ctx, leave := context.WithTimeout(t.Context(), limit)
 	defer leave()
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://pool", nil)
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://pool", nil)
 	assert.NoError(t, err)
 	response, err := client.Do(request)
 	if err == nil {

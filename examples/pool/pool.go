@@ -24,7 +24,7 @@ const pingLimit = 5 * time.Second
 var (
 	errExhausted = errors.New("no connection came free in time")
 	errClosed    = errors.New("pool is closed")
-	errBackend   = errors.New("the backend failed")
+	errBackend   = errors.New("the call failed, and may have run")
 )
 
 // A pool lends out a bounded number of connections, first come, first served.
@@ -44,7 +44,9 @@ func newPool(address string, size int) *pool {
 	return p
 }
 
-// use waits up to wait for a slot, and runs call on its connection, at most once.
+// use waits up to wait for a slot, and runs call on its connection, at most once. Only
+// errors.Is(err, errBackend) tells whether a failed call may have run: a timeout can come
+// before the call or during it.
 //
 // ctx ends only the wait. To interrupt the call would cost a healthy connection, and
 // under overload most callers leave in mid-call.
@@ -58,25 +60,20 @@ func (p *pool) use(ctx context.Context, wait time.Duration, call func(net.Conn) 
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), backendLimit)
 	defer cancel()
 
-	if conn != nil { // the backend may have closed it while it was idle
+	if conn != nil { // the backend may have closed it; to ask costs a round trip for each reuse
 		pinging, stop := context.WithTimeout(ctx, pingLimit)
 		conn, _ = try(pinging, conn, ping)
 		stop()
 	}
 	if conn == nil { // in the same slot, so as not to queue again
-		conn, err = p.dial(ctx)
+		if conn, err = p.dial(ctx); err != nil {
+			return err
+		}
 	}
-	if err == nil {
-		fit, err = try(ctx, conn, call)
+	if fit, err = try(ctx, conn, call); err != nil {
+		return fmt.Errorf("%w: %w", errBackend, cmp.Or(ctx.Err(), err))
 	}
-	if fit != nil {
-		return nil
-	}
-	var netErr net.Error // ctx's error is one, and a dial can time out a moment before ctx does
-	if err = cmp.Or(ctx.Err(), err); errors.As(err, &netErr) && netErr.Timeout() {
-		return err
-	}
-	return fmt.Errorf("%w: %w", errBackend, err)
+	return nil
 }
 
 // try runs call, which it interrupts if ctx ends. It returns conn if that is fit
@@ -89,6 +86,7 @@ func try(ctx context.Context, conn net.Conn, call func(net.Conn) error) (fit net
 	}()
 	stop := context.AfterFunc(ctx, func() { conn.Close() })
 	if err = call(conn); stop() && err == nil {
+		_ = conn.SetDeadline(time.Time{}) // clear any that call set; not every conn has deadlines
 		return conn, nil
 	}
 	return nil, err
@@ -97,7 +95,7 @@ func try(ctx context.Context, conn net.Conn, call func(net.Conn) error) (fit net
 // acquire lends a slot, to be given back with release. It gives up when ctx is
 // done, or with errExhausted if none is free within wait.
 func (p *pool) acquire(ctx context.Context, wait time.Duration) (conn net.Conn, err error) {
-	waiting, cancel := context.WithTimeoutCause(ctx, wait, errExhausted)
+	waiting, cancel := context.WithTimeout(ctx, wait)
 	defer cancel()
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -116,7 +114,7 @@ func (p *pool) acquire(ctx context.Context, wait time.Duration) (conn net.Conn, 
 	// Nobody is waiting for a slot that is free, so even a cancelled caller gets it: it
 	// may only have half-closed. Once in line, it leaves the slot to the next.
 	if !take() && p.freed.WaitClaim(waiting, func() bool { return ctx.Err() == nil && take() }) != nil {
-		return nil, context.Cause(waiting)
+		return nil, cmp.Or(ctx.Err(), errExhausted) // not ctx's cause, which may be another call's errBackend
 	}
 	return conn, err
 }

@@ -49,7 +49,7 @@ func startServer(t *testing.T, p *pool, timeout time.Duration) *httptest.Server 
 }
 
 func answerFrom(t *testing.T, server *httptest.Server) string {
-	answer, err := get(server.URL)
+	answer, err := post(server.URL)
 	assert.NoError(t, err)
 	return answer
 }
@@ -82,7 +82,7 @@ func TestDisconnectedClientLeavesTheLine(t *testing.T) {
 
 func TestFailedDialGivesItsSlotBack(t *testing.T) {
 	p := newPool("127.0.0.1:-1", 1)
-	assert.Regexp(t, "^502 .*invalid port", answerFrom(t, startServer(t, p, never)))
+	assert.Regexp(t, "^503 .*invalid port.*Retry-After", answerFrom(t, startServer(t, p, never)))
 	assert.Len(t, p.free, 1)
 }
 
@@ -216,4 +216,25 @@ func TestPanicInACallGivesItsSlotBackEmpty(t *testing.T) {
 	assert.Panics(t, func() { _ = p.use(t.Context(), never, func(net.Conn) error { panic("boom") }) })
 	assert.Equal(t, []net.Conn{nil}, p.free)
 	assert.ErrorIs(t, ping(conns[0]), net.ErrClosed)
+}
+
+func TestDeadlineThatOneCallSetsDoesNotReachTheNext(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := inMemoryPool(t, 1, func(far net.Conn) { echo(far, func() { time.Sleep(time.Second) }) })
+		require.NoError(t, p.use(t.Context(), never, func(conn net.Conn) error {
+			return conn.SetDeadline(time.Now().Add(time.Second / 2))
+		}))
+		assert.NoError(t, p.use(t.Context(), never, work))
+	})
+}
+
+type connWithoutDeadlines struct{ net.Conn }
+
+func (connWithoutDeadlines) SetDeadline(time.Time) error { return errors.ErrUnsupported }
+
+func TestConnectionThatRefusesDeadlinesIsReused(t *testing.T) {
+	p, conns := startPool(t, 1)
+	p.release(connWithoutDeadlines{conns[0]})
+	assert.NoError(t, p.use(t.Context(), never, work))
+	assert.Equal(t, []net.Conn{connWithoutDeadlines{conns[0]}}, p.free)
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"math"
@@ -40,7 +41,7 @@ func silent(far net.Conn)  { _, _ = io.Copy(io.Discard, far) }
 
 func ask(ctx context.Context, p *pool, wait time.Duration, body io.Reader) *http.Response {
 	response := httptest.NewRecorder()
-	handler(p, wait)(response, httptest.NewRequestWithContext(ctx, http.MethodPost, "/", body))
+	handler(p, wait).ServeHTTP(response, httptest.NewRequestWithContext(ctx, http.MethodPost, "/", body))
 	return response.Result()
 }
 
@@ -102,9 +103,13 @@ func TestConnectionsThatTheBackendClosedAreReplacedUnnoticed(t *testing.T) {
 func TestGoodbyeIsNotTakenForAnAnswer(t *testing.T) {
 	p := newPool("", 0)
 	p.dial = func(context.Context) (net.Conn, error) { return nil, syscall.ECONNREFUSED }
-	for _, goodbye := range []string{"goodbye\n", "???\n", "\x00goodbye\n"} { // the last follows a ping's answer
+	for goodbye, want := range map[string]int{
+		"goodbye\n":     http.StatusServiceUnavailable,
+		"???\n":         http.StatusServiceUnavailable,
+		"\x00goodbye\n": http.StatusBadGateway, // it follows a ping's answer, so the call has begun
+	} {
 		p.release(closedByTheBackend(t, goodbye))
-		assert.Equal(t, http.StatusBadGateway, ask(t.Context(), p, never, nil).StatusCode, "%q", goodbye)
+		assert.Equal(t, want, ask(t.Context(), p, never, nil).StatusCode, "%q", goodbye)
 	}
 }
 
@@ -125,7 +130,7 @@ func TestIdleConnectionsAreUsedBeforeDialling(t *testing.T) {
 	for range 20 {
 		statuses[ask(t.Context(), p, never, nil).StatusCode]++
 	}
-	assert.Equal(t, map[int]int{http.StatusOK: 19, http.StatusBadGateway: 1}, statuses)
+	assert.Equal(t, map[int]int{http.StatusOK: 19, http.StatusServiceUnavailable: 1}, statuses)
 }
 
 func TestIdleConnectionsThatStopAnsweringAreNotEachTried(t *testing.T) {
@@ -169,9 +174,9 @@ func TestHalfClosedClientGets200FromAnIdlePool(t *testing.T) {
 	server := httptest.NewServer(testnet.AfterCancel(handler(p, never)))
 	defer server.Close()
 	for _, request := range []string{
-		"GET / HTTP/1.0\r\n\r\n", // on a new connection, and the rest on a used one
-		"GET / HTTP/1.0\r\n\r\n",
-		"GET / HTTP/1.1\r\nHost: test\r\n\r\n",
+		"POST / HTTP/1.0\r\n\r\n", // on a new connection, and the rest on a used one
+		"POST / HTTP/1.0\r\n\r\n",
+		"POST / HTTP/1.1\r\nHost: test\r\n\r\n",
 	} {
 		response := testnet.HalfClose(t, server.Listener.Addr().String(), request)
 		assert.Equal(t, http.StatusOK, response.StatusCode, request)
@@ -193,7 +198,45 @@ var hungPools = map[string]func(*testing.T) *pool{
 	},
 }
 
-func TestHungBackendCostsItsLimitAndGets503WhetherOrNotTheCallerStays(t *testing.T) {
+func statusOfHung(stage string) int {
+	if stage == "dialling" {
+		return http.StatusServiceUnavailable
+	}
+	return http.StatusBadGateway
+}
+
+func TestTimeoutIsErrBackendOnlyOnceTheCallHasBegun(t *testing.T) {
+	for stage, setUp := range hungPools {
+		synctest.Test(t, func(t *testing.T) {
+			err := setUp(t).use(t.Context(), never, work)
+			assert.ErrorIs(t, err, context.DeadlineExceeded, stage)
+			assert.Equal(t, stage != "dialling", errors.Is(err, errBackend), stage)
+		})
+	}
+}
+
+// An errgroup cancels its context with the first error, which may be another call's.
+func TestCallerCancelledByAnotherCallsFailureIsNotToldThatItsOwnMayHaveRun(t *testing.T) {
+	ctx, cancel := context.WithCancelCause(t.Context())
+	cancel(errBackend)
+	assert.Equal(t, context.Canceled, newPool("", 0).use(ctx, never, work))
+}
+
+func TestCallThatSucceedsAfterItsLimitIsASuccessWithoutItsConnection(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := inMemoryPool(t, 1, healthy)
+		assert.NoError(t, p.use(t.Context(), never, func(net.Conn) error { time.Sleep(2 * backendLimit); return nil }))
+		assert.Equal(t, []net.Conn{nil}, p.free)
+	})
+}
+
+func TestGetIsRefusedBeforeItsCall(t *testing.T) {
+	response := httptest.NewRecorder()
+	handler(newPool("", 0), 0).ServeHTTP(response, httptest.NewRequest(http.MethodGet, "/", nil))
+	assert.Equal(t, http.StatusMethodNotAllowed, response.Code)
+}
+
+func TestHungBackendCostsItsLimitWhetherOrNotTheCallerStays(t *testing.T) {
 	for stage, setUp := range hungPools {
 		for _, patience := range []time.Duration{time.Second, never} {
 			t.Run(fmt.Sprint(stage, ", patience ", patience), func(t *testing.T) {
@@ -201,7 +244,9 @@ func TestHungBackendCostsItsLimitAndGets503WhetherOrNotTheCallerStays(t *testing
 					ctx, cancel := context.WithTimeout(t.Context(), patience)
 					defer cancel()
 					p, start := setUp(t), time.Now()
-					assertUnavailable(t, ask(ctx, p, never, nil))
+					response := ask(ctx, p, never, nil)
+					assert.Equal(t, statusOfHung(stage), response.StatusCode)
+					assert.Equal(t, stage == "dialling", response.Header.Get("Retry-After") != "")
 					assert.Equal(t, backendLimit, time.Since(start))
 					assert.Equal(t, []net.Conn{nil}, p.free, "the slot comes back, without its connection")
 				})
@@ -233,12 +278,22 @@ func TestRunningOutOfTimeBeforeTheCallIs503WithRetryAfter(t *testing.T) {
 
 func TestAnswerOutlastsTheServersWriteTimeout(t *testing.T) {
 	testnet.InBubble(t, func(t *testing.T, network *testnet.Network) {
-		network.ServeBothProtocols(t, &http.Server{Handler: handler(newPool("", 0), time.Minute), WriteTimeout: time.Second})
-		response, err := network.Client.Get("http://pool")
-		require.NoError(t, err)
-		defer response.Body.Close()
-		assertUnavailable(t, response)
+		p := inMemoryPool(t, 0, silent)
+		time.AfterFunc(never-1, func() { p.release(nil) })
+		network.ServeBothProtocols(t, &http.Server{Handler: handler(p, never), WriteTimeout: time.Second})
+		assert.Equal(t, http.StatusBadGateway, statusWithin(t, network.Client, 2*never), "the longest wait, and the longest call")
 	})
+}
+
+func TestWaitIsShortenedBehindMiddlewareThatHidesTheWriteDeadline(t *testing.T) {
+	for writeTimeout, want := range map[time.Duration]time.Duration{0: time.Minute, time.Hour: time.Minute, 10 * time.Second: 5 * time.Second} {
+		testnet.InBubble(t, func(t *testing.T, network *testnet.Network) {
+			network.ServeBothProtocols(t, &http.Server{Handler: testnet.HideDeadline(handler(newPool("", 0), time.Minute)), WriteTimeout: writeTimeout})
+			start := time.Now()
+			assert.Equal(t, http.StatusServiceUnavailable, statusWithin(t, network.Client, never))
+			assert.Equal(t, want, time.Since(start))
+		})
+	}
 }
 
 func TestIdlePoolAnswers200WithTheLargestAndSmallestWaitLimits(t *testing.T) {
@@ -250,23 +305,12 @@ func TestIdlePoolAnswers200WithTheLargestAndSmallestWaitLimits(t *testing.T) {
 			server.Config.Protocols = transport.Protocols
 			server.Start()
 			defer server.Close()
-			response, err := (&http.Client{Transport: transport}).Get(server.URL)
+			response, err := (&http.Client{Transport: transport}).Post(server.URL, "", nil)
 			require.NoError(t, err, wait)
 			defer response.Body.Close()
 			assert.Equal(t, http.StatusOK, response.StatusCode, wait)
 		})
 	}
-}
-
-func TestDialThatTimesOutGets503AndAnyOtherFailure502(t *testing.T) {
-	answerAfter := func(cause error) *http.Response {
-		p := newPool("", 1)
-		p.dial = func(context.Context) (net.Conn, error) { return nil, &net.OpError{Op: "dial", Err: cause} }
-		return ask(t.Context(), p, never, nil)
-	}
-	assertUnavailable(t, answerAfter(os.ErrDeadlineExceeded))
-	assertUnavailable(t, answerAfter(os.NewSyscallError("connect", syscall.ETIMEDOUT)))
-	assert.Equal(t, http.StatusBadGateway, answerAfter(syscall.EMFILE).StatusCode)
 }
 
 func assertUnavailable(t *testing.T, response *http.Response) {
