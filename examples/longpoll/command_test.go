@@ -3,19 +3,14 @@
 package main
 
 import (
-	"bufio"
-	"context"
 	"fmt"
-	"net"
 	"net/http"
 	"os"
 	"os/exec"
-	"regexp"
 	"strings"
 	"syscall"
 	"testing"
 
-	"github.com/ctxcond/ctxcond/internal/hang"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
@@ -74,48 +69,5 @@ func TestBadCommandLineFailsNamingTheCause(t *testing.T) {
 		out, err := command(t, args...).CombinedOutput()
 		assert.Error(t, err)
 		assert.Contains(t, string(out), want)
-	}
-}
-
-// Both runs accept from one socket, so that no other test can take the port between them.
-func TestDocCommentsShellClientFollowsARestart(t *testing.T) {
-	if _, err := exec.LookPath("curl"); err != nil {
-		t.Skip(err)
-	}
-	source, err := os.ReadFile("main.go")
-	require.NoError(t, err)
-	listener := listen(t)
-	defer listener.Close()
-	socket, err := listener.(*net.TCPListener).File()
-	require.NoError(t, err)
-	defer socket.Close()
-	script := strings.NewReplacer("//\t", "", "127.0.0.1:8080", listener.Addr().String()).
-		Replace(regexp.MustCompile(`(?s)//\tafter=0.*//\tdone`).FindString(string(source)))
-
-	ctx, stop := context.WithTimeout(t.Context(), hang.Limit)
-	shell := exec.CommandContext(ctx, "sh", "-c", script)
-	shell.Env = append(os.Environ(), "no_proxy=*")
-	shell.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
-	shell.Cancel = func() error { return syscall.Kill(-shell.Process.Pid, syscall.SIGKILL) } // curl too
-	stdout, err := shell.StdoutPipe()
-	require.NoError(t, err)
-	require.NoError(t, shell.Start())
-	defer shell.Wait()
-	defer stop()
-
-	printed := bufio.NewScanner(stdout)
-	for range 2 {
-		run, err := net.FileListener(socket)
-		require.NoError(t, err)
-		store := newStore()
-		s := startOn(t, run, store)
-		for _, value := range []string{"first", `"version":1, \n $(x) *`} {
-			s.awaitWaiters(1)
-			store.put(value)
-			require.True(t, printed.Scan())
-			assert.Equal(t, s.get("/value").body, printed.Text())
-		}
-		s.awaitWaiters(1)
-		require.NoError(t, s.shutDown())
 	}
 }

@@ -9,10 +9,13 @@
 //
 //	after=0
 //	while true; do
-//	    answer=$(curl -fsS -m 180 "http://127.0.0.1:8080/value?after=$after") || { sleep 1; continue; }
-//	    [ -n "$answer" ] || continue # 204: nothing new
-//	    printf '%s\n' "$answer"
-//	    after=$(printf '%s' "$answer" | cut -d, -f1 | tr -dc 0-9)
+//	    answer=$(curl -fsS -m 180 -w '%{http_code}' "http://127.0.0.1:8080/value?after=$after") || answer=
+//	    case $answer in
+//	    '{"version":'[0-9]*',"value":'*200) printf '%s' "${answer%200}" ;;
+//	    204) continue ;;
+//	    *) sleep 1; continue ;;
+//	    esac
+//	    after=$(printf '%s' "${answer%%,*}" | tr -dc 0-9)
 //	done
 //
 // With -listen it serves until SIGINT or SIGTERM. Parked polls then get 503, and other

@@ -50,6 +50,18 @@ func TestEachPageDeclaresTheNamesThatItsGoBlocksUse(t *testing.T) {
 	}
 }
 
+// An interactive zsh does not take # to start a comment.
+func TestNoCommandHasAComment(t *testing.T) {
+	var commands []string
+	for _, p := range manual(t) {
+		commands = append(commands, regexp.MustCompile("(?s)```sh\n.*?```").FindAllString(strings.Join(p.lines, "\n"), -1)...)
+	}
+	require.NotEmpty(t, commands)
+	for _, block := range commands {
+		assert.NotContains(t, block, "#")
+	}
+}
+
 func repositoryWith(readme string) fstest.MapFS {
 	return fstest.MapFS{
 		"README.md": {Data: []byte(readme)},
