@@ -65,10 +65,17 @@ func ExampleCond_WaitContext() {
 	ctx, cancel := context.WithTimeout(context.Background(), time.Millisecond)
 	defer cancel()
 	_, err := pop(ctx)
-	fmt.Println(err)
+	fmt.Println("with no job:", err)
+
+	push("next job")
+	_, err = pop(ctx)
+	fmt.Println("with a job, but too late:", err)
+	fmt.Println(pop(context.Background()))
 	// Output:
 	// job <nil>
-	// context deadline exceeded
+	// with no job: context deadline exceeded
+	// with a job, but too late: context deadline exceeded
+	// next job <nil>
 }
 
 // WaitTimeout limits a single wait, and reports whether it was notified.

@@ -2,9 +2,11 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"io"
 	"net"
 	"net/http"
+	"net/http/httptest"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -43,6 +45,17 @@ func TestShutdownAnswersParkedPollsAtOnceAndAbortsNoOtherRequest(t *testing.T) {
 		assert.Equal(t, ok(""), <-work)
 		assert.NoError(t, <-served)
 	})
+}
+
+func TestPollDuringShutdownGetsAValueThatIsReadyAndOtherwiseRetryAfter(t *testing.T) {
+	s := storeFromOne()
+	s.put("ready")
+	s.close()
+	for after, want := range map[string]string{"0": "200 ", "1": "503 1"} {
+		response := httptest.NewRecorder()
+		routes(s).ServeHTTP(response, httptest.NewRequest(http.MethodGet, "/value?after="+after, nil))
+		assert.Equal(t, want, fmt.Sprint(response.Code, " ", response.Header().Get("Retry-After")))
+	}
 }
 
 func TestShutdownLetsAReaderFinishWithinTheGraceAndReportsOneThatDoesNot(t *testing.T) {

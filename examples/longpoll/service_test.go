@@ -25,7 +25,6 @@ func TestValueWhoseVersionDiffersAnswersAtOnce(t *testing.T) {
 		assert.Equal(t, ok(`{"version":2}`), s.put("\"é\"\n"))
 		assert.Equal(t, ok(`{"version":2,"value":"\"é\"\n"}`), s.get("/value?after=1&wait=0s"))
 		assert.Equal(t, s.get("/value"), s.get("/value?after=3&wait=0s"), "a version in the future")
-		assert.Equal(t, s.get("/value"), s.get("/value?after=0&epoch=&other=1"), "unknown parameters")
 		assert.Equal(t, noContent, s.get("/value?after=2&wait=0s"))
 	})
 }

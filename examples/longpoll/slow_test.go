@@ -71,7 +71,7 @@ func TestParkedPollOutlastsTheServersWriteTimeout(t *testing.T) {
 
 func TestPollIsAnsweredBehindMiddlewareThatHidesTheWriteDeadline(t *testing.T) {
 	for writeTimeout, want := range map[time.Duration]time.Duration{
-		newServer(newStore()).WriteTimeout: maxWait, 0: maxWait, 10 * time.Second: 5 * time.Second,
+		newServer(newStore()).WriteTimeout: maxWait, time.Hour: maxWait, 0: maxWait, 10 * time.Second: 5 * time.Second,
 	} {
 		eachSiteWith(t, func(server *http.Server) {
 			server.Handler, server.WriteTimeout = testnet.HideDeadline(server.Handler), writeTimeout

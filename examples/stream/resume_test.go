@@ -135,6 +135,8 @@ func TestParameterResumesAndTheHeaderOverridesIt(t *testing.T) {
 			want = append(want, s.publish(name, 2)...)
 			b.catchUp(s)
 		}
+		s.query = "unreadable=%zz&" + s.query
+		assert.Equal(t, ping(s.feed.latestID()), s.record(b.lastEventID, nothing), "a readable id resumes")
 		s.query = "lastEventId="
 		b.read(s.record("", nothing))
 		assert.Equal(t, append(want, started), b.events)

@@ -44,6 +44,21 @@ func TestShutdownSendsWhatWasPublishedAndThenEndsStreamsCleanly(t *testing.T) {
 	}
 }
 
+// Each call of Shutdown runs the hook again, and a request may arrive after it has run.
+func TestStreamEndsAtTheFirstCloseEvenIfItBeginsPastIt(t *testing.T) {
+	eachSite(t, time.Hour, func(t *testing.T, s *site) {
+		before := s.publish("before", 1)
+		s.feed.close()
+		s.publish("after", 1)
+		s.feed.close()
+		for lastEventID, want := range map[string][]string{fmt.Sprint(s.feed.epoch): before, "": {started}} {
+			var b browser
+			b.read(s.record(lastEventID, func() { assert.Zero(t, s.Running(), "the stream has ended") }))
+			assert.Equal(t, want, b.events)
+		}
+	})
+}
+
 func TestShutdownAbortsNoOtherRequestAndOutlastsAConnectionThatSendsNothing(t *testing.T) {
 	eachSite(t, time.Hour, func(t *testing.T, s *site) {
 		_, err := s.Dial(t.Context())
