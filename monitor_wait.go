@@ -31,8 +31,9 @@ import (
 // ready must follow the rules under Conditions in the package documentation. If ready panics
 // in another goroutine, that goroutine carries on. This WaitFor calls ready again, so that the
 // trace shows it, and panics with the earlier value if ready now returns. If a condition calls
-// [runtime.Goexit] during a wait, the goroutine that called it ends with the lock held, and m
-// stays usable.
+// [runtime.Goexit], the goroutine that called the condition ends, and m stays usable. That
+// goroutine ends with the lock held only if its own WaitFor made the call; for a call made by
+// Unlock, see [Monitor.Unlock].
 //
 // If m is not locked, WaitFor panics. But if another goroutine is using m, WaitFor may instead
 // release that goroutine's lock, or end the program with a fatal error.

@@ -20,8 +20,9 @@ type Budget struct {
 	places     int // that are free in the line
 }
 
-// maxLine is how many requests can be served within one request's time limit. In a
-// longer line each would reach the front almost out of time, and large ones would starve.
+// maxLine is the most requests that may wait at once. Choose the number that can be served
+// within one request's time limit. In a longer line each would reach the front almost out
+// of time, and large ones would starve.
 func NewBudget(size, maxLine int) *Budget {
 	if maxLine < 1 {
 		panic("a Budget's line needs at least one place")

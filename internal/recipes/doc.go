@@ -1,5 +1,5 @@
 // Package recipes holds the Go code that the manual shows or links to, one block to a file,
-// and the tests of the manual's advice. After you change a file here, refresh the pages:
+// with its tests and those of some warnings. After you change a file here, refresh the pages:
 //
 //	go run ./internal/refreshdocs
 package recipes
