@@ -28,12 +28,12 @@ import (
 )
 
 func main() {
-	if err := run(); err != nil {
+	if err := run(os.Stdout); err != nil {
 		log.Fatal(err)
 	}
 }
 
-func run() error {
+func run(out io.Writer) error {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return err
@@ -58,6 +58,6 @@ func run() error {
 		defer cancel()
 		shutDown <- server.Shutdown(grace)
 	}()
-	_, err = io.Copy(os.Stdout, response.Body) // until Shutdown ends the stream
+	_, err = io.Copy(out, response.Body) // until Shutdown ends the stream
 	return errors.Join(err, <-shutDown)
 }
