@@ -105,6 +105,13 @@ func shutDownDuringACall(t *testing.T, network *testnet.Network, p *pool) (statu
 
 const shutdownAt = 100 * time.Millisecond
 
+func statusOfHung(stage string) int {
+	if stage == "dialling" {
+		return http.StatusServiceUnavailable
+	}
+	return http.StatusBadGateway
+}
+
 func TestShutdownFailsTheLineAtOnceAndAHungCallAtItsOwnLimit(t *testing.T) {
 	for stage, setUp := range hungPools {
 		t.Run(stage, func(t *testing.T) {

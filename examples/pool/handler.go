@@ -19,7 +19,7 @@ func handler(p *pool, maxWait time.Duration) http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("POST /", func(w http.ResponseWriter, r *http.Request) {
 		// WriteTimeout runs on during the wait. If middleware hides the deadline, wait less.
-		wait, deadline := maxWait, time.Now().Add(max(maxWait, 0)).Add(backendLimit+writeLimit)
+		wait, deadline := maxWait, time.Now().Add(max(maxWait, 0)).Add(backendLimit+writeLimit) // one sum could overflow
 		server, _ := r.Context().Value(http.ServerContextKey).(*http.Server)
 		if http.NewResponseController(w).SetWriteDeadline(deadline) != nil && server != nil && server.WriteTimeout > 0 {
 			wait = min(wait, server.WriteTimeout/2)

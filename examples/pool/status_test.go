@@ -198,13 +198,6 @@ var hungPools = map[string]func(*testing.T) *pool{
 	},
 }
 
-func statusOfHung(stage string) int {
-	if stage == "dialling" {
-		return http.StatusServiceUnavailable
-	}
-	return http.StatusBadGateway
-}
-
 func TestTimeoutIsErrBackendOnlyOnceTheCallHasBegun(t *testing.T) {
 	for stage, setUp := range hungPools {
 		synctest.Test(t, func(t *testing.T) {
@@ -244,9 +237,12 @@ func TestHungBackendCostsItsLimitWhetherOrNotTheCallerStays(t *testing.T) {
 					ctx, cancel := context.WithTimeout(t.Context(), patience)
 					defer cancel()
 					p, start := setUp(t), time.Now()
-					response := ask(ctx, p, never, nil)
-					assert.Equal(t, statusOfHung(stage), response.StatusCode)
-					assert.Equal(t, stage == "dialling", response.Header.Get("Retry-After") != "")
+					if response := ask(ctx, p, never, nil); stage == "dialling" {
+						assertUnavailable(t, response)
+					} else {
+						assert.Equal(t, http.StatusBadGateway, response.StatusCode)
+						assert.Empty(t, response.Header.Get("Retry-After"))
+					}
 					assert.Equal(t, backendLimit, time.Since(start))
 					assert.Equal(t, []net.Conn{nil}, p.free, "the slot comes back, without its connection")
 				})
@@ -310,6 +306,14 @@ func TestIdlePoolAnswers200WithTheLargestAndSmallestWaitLimits(t *testing.T) {
 			defer response.Body.Close()
 			assert.Equal(t, http.StatusOK, response.StatusCode, wait)
 		})
+	}
+}
+
+func TestDialThatFailsGets503WhetherOrNotItTimedOut(t *testing.T) {
+	for _, cause := range []error{os.ErrDeadlineExceeded, os.NewSyscallError("connect", syscall.ETIMEDOUT), syscall.EMFILE} {
+		p := newPool("", 1)
+		p.dial = func(context.Context) (net.Conn, error) { return nil, &net.OpError{Op: "dial", Err: cause} }
+		assertUnavailable(t, ask(t.Context(), p, never, nil))
 	}
 }
 

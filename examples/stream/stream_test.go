@@ -55,7 +55,7 @@ func TestQuietStreamOutlastsTheWriteLimit(t *testing.T) {
 			assert.Contains(t, s.record("", func() {
 				time.Sleep(5 * time.Minute)
 				s.feed.publish("news")
-			}), "data: news\n", heartbeat)
+			}), fmt.Sprintf("data: news\nid: %d\n\n", s.feed.epoch+1), heartbeat)
 		})
 	}
 }

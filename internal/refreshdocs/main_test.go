@@ -32,11 +32,11 @@ func TestNoPageHasDrifted(t *testing.T) {
 	}
 }
 
-// The blocks have no imports, so the names of packages are all that may be undefined. Two pages
-// also build on the README's handler, and say so.
+// The blocks have no imports, so the names of packages are all that may be undefined. The HTTP page
+// also builds on the README's handler, and says so.
 func TestEachPageDeclaresTheNamesThatItsGoBlocksUse(t *testing.T) {
 	aPackage := regexp.MustCompile(`undefined: (assert|bytes|cmp|context|ctxcond|errors|fmt|http|io|list|net|os|rand|slices|sort|sync|synctest|testing|time)$`)
-	fromTheREADME := regexp.MustCompile(`^docs/(guide|http)\.md:.*undefined: (Value|allowWait)$`)
+	fromTheREADME := regexp.MustCompile(`^docs/http\.md:.*undefined: (Value|allowWait)$`)
 	for _, p := range manual(t) {
 		positions := token.NewFileSet()
 		file, err := parser.ParseFile(positions, p.name, "package page\n"+strings.Join(p.code, "\n"), 0)
