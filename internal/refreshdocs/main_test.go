@@ -35,7 +35,7 @@ func TestNoPageHasDrifted(t *testing.T) {
 // The blocks have no imports, so the names of packages are all that may be undefined. The HTTP page
 // also builds on the README's handler, and says so.
 func TestEachPageDeclaresTheNamesThatItsGoBlocksUse(t *testing.T) {
-	aPackage := regexp.MustCompile(`undefined: (assert|bytes|cmp|context|ctxcond|errors|fmt|http|io|list|net|os|rand|slices|sort|sync|synctest|testing|time)$`)
+	aPackage := regexp.MustCompile(`undefined: (assert|cmp|context|ctxcond|errors|fmt|http|list|net|os|rand|slices|sort|sync|synctest|testing|time)$`)
 	fromTheREADME := regexp.MustCompile(`^docs/http\.md:.*undefined: (Value|allowWait)$`)
 	for _, p := range manual(t) {
 		positions := token.NewFileSet()
