@@ -49,7 +49,9 @@ func (r *replica) handler(limit time.Duration) http.HandlerFunc {
 		}
 		ctx, cancel := context.WithTimeout(request.Context(), allowWait(w, request, limit))
 		defer cancel()
-		if err := r.await(ctx, version); err != nil { // timed out, or the client left
+		err = r.await(ctx, version)
+		allowWait(w, request, 0) // the reply's WriteTimeout starts now
+		if err != nil {          // timed out, or the client left
 			http.Error(w, "try again later", http.StatusServiceUnavailable)
 			return
 		}

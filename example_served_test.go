@@ -28,3 +28,10 @@ func TestPackageExampleAnswersWhateverTheWriteTimeout(t *testing.T) {
 		})
 	}
 }
+
+func TestPackageExampleGivesItsReplyWriteTimeoutAndNoMore(t *testing.T) {
+	testnet.AssertUnreadReplyLastsWriteTimeout(t, "/?version=1", func() (http.Handler, func()) {
+		r := newReplica()
+		return r.handler(time.Minute), r.apply
+	})
+}

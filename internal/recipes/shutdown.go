@@ -24,13 +24,14 @@ func poll(stopping context.Context, v *Value) http.HandlerFunc {
 		unhook := context.AfterFunc(stopping, cancel)
 		defer unhook()
 		version, text, err := v.Next(waiting, r.URL.Query().Get("seen"))
+		allowWait(w, r, 0) // the reply's WriteTimeout starts now
 		switch {
 		case err == nil: // go on under r.Context(), which shutdown does not cancel
 			fmt.Fprintln(w, version, text)
 		case stopping.Err() != nil:
 			w.Header().Set("Retry-After", "1")
 			http.Error(w, "shutting down", http.StatusServiceUnavailable)
-		default:
+		default: // timed out, or the client left
 			w.WriteHeader(http.StatusNoContent)
 		}
 	}

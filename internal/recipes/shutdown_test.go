@@ -46,6 +46,13 @@ func TestShutdownEndsTheWaitsAndNothingElse(t *testing.T) {
 	})
 }
 
+func TestRefusalAtShutdownHasWriteTimeoutAndNoMore(t *testing.T) {
+	testnet.AssertUnreadReplyLastsWriteTimeout(t, "/", func() (http.Handler, func()) {
+		stopping, stop := context.WithCancel(context.Background())
+		return poll(stopping, NewValue()), stop
+	})
+}
+
 // A keeper is a live context that counts what is hooked to it. Package context calls
 // its AfterFunc for each child, and for each hook.
 type keeper struct {

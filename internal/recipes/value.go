@@ -51,7 +51,8 @@ func (v *Value) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	ctx, cancel := context.WithTimeout(r.Context(), allowWait(w, r, 30*time.Second))
 	defer cancel()
 	version, text, err := v.Next(ctx, r.URL.Query().Get("seen"))
-	if err != nil { // timed out, or the client left
+	allowWait(w, r, 0) // the reply's WriteTimeout starts now
+	if err != nil {    // timed out, or the client left
 		w.WriteHeader(http.StatusNoContent)
 		return
 	}

@@ -120,6 +120,15 @@ func TestValueAnswersInPlainTextWhateverTheWriteTimeoutAndTheMiddleware(t *testi
 	}
 }
 
+func TestValueGivesItsReplyWriteTimeoutAndNoMore(t *testing.T) {
+	for _, handler := range pollHandlers {
+		testnet.AssertUnreadReplyLastsWriteTimeout(t, "/", func() (http.Handler, func()) {
+			v := NewValue()
+			return handler(v), func() { v.Set("news") }
+		})
+	}
+}
+
 // unwrapping is middleware that has the manual's Unwrap.
 func unwrapping(handler http.Handler) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) { handler.ServeHTTP(wrapper{w}, r) }
