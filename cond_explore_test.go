@@ -361,7 +361,7 @@ func (w *world) join(k kind) {
 	w.line = append(w.line, a)
 	if k == ticketKind {
 		a.ticket = w.cond.NewTicket()
-		a.w, a.phase = a.ticket.w, sleeping
+		a.w, a.phase = &a.ticket.w.waiter, sleeping
 		return
 	}
 

@@ -9,8 +9,14 @@ type Ticket struct {
 	// C delivers one value when the ticket is notified. It is never closed.
 	C <-chan struct{}
 
-	w    *waiter    // not pooled: its channel is the caller's for good
-	stop *sync.Once // after the first Stop, the Cond may have been overwritten
+	w *ticketWaiter
+}
+
+// A ticketWaiter is what every copy of a Ticket shares. It is not pooled: its channel is
+// the caller's for good.
+type ticketWaiter struct {
+	waiter
+	stop sync.Once // after the first Stop, the Cond may have been overwritten
 }
 
 // NewTicket joins the line and returns a [Ticket] at once. It does not touch c.L.
@@ -18,10 +24,18 @@ type Ticket struct {
 // Call [Ticket.Stop] when you no longer want the ticket. Until then it can be given a Signal
 // that nobody acts on. A ticket that nobody reads blocks no notifier or other waiter.
 func (c *Cond) NewTicket() *Ticket {
+	w := c.joinForTicket()
+	return &Ticket{C: w.wakeups, w: w}
+}
+
+// joinForTicket is apart from NewTicket so that NewTicket is small enough to be inlined,
+// and the Ticket can stay on its caller's stack.
+func (c *Cond) joinForTicket() *ticketWaiter {
 	c.checkCopy()
-	w := &waiter{wakeChannel: wakeChannel{wakeups: make(chan struct{}, 1)}, forTicket: true}
-	c.list.join(w, true)
-	return &Ticket{C: w.wakeups, w: w, stop: new(sync.Once)}
+	w := new(ticketWaiter)
+	w.wakeups, w.forTicket = make(chan struct{}, 1), true
+	c.list.join(&w.waiter, true)
+	return w
 }
 
 // Stop removes the ticket from the line, and reports whether it was still there. It may be
@@ -38,8 +52,8 @@ func (t *Ticket) Stop() (inLine bool) {
 	if t == nil || t.w == nil {
 		panic("ctxcond: Stop on a Ticket that did not come from NewTicket")
 	}
-	t.stop.Do(func() {
-		inLine = t.w.list.withdraw(t.w)
+	t.w.stop.Do(func() {
+		inLine = t.w.list.withdraw(&t.w.waiter)
 		t.w.list = nil // a Ticket that is kept must not keep the Cond's waiters reachable
 	})
 	return inLine

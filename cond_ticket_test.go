@@ -36,6 +36,15 @@ func TestStopLeavesTheLineOnceAndWakesNobody(t *testing.T) {
 	assert.True(t, received(next.C))
 }
 
+func TestCopyOfATicketSharesItsStop(t *testing.T) {
+	var c Cond
+	original := c.NewTicket()
+	copied := *original
+	assert.True(t, copied.Stop())
+	assert.Zero(t, c.Waiters())
+	assert.False(t, original.Stop())
+}
+
 func TestUnreadTicketDelaysNoOtherWaiter(t *testing.T) {
 	eachInBubble(t, allMethods, func(t *testing.T, l *line, m method) {
 		for range 2 {

@@ -21,7 +21,7 @@ import (
 
 // What a waiter costs.
 
-func TestWaitingAndNotifyingAllocateNothing(t *testing.T) {
+func TestWaitingAndNotifyingAllocateOnlyATicketsWaiterAndChannel(t *testing.T) {
 	if race.Enabled {
 		t.Skip("the race detector makes sync.Pool drop items")
 	}
@@ -31,6 +31,12 @@ func TestWaitingAndNotifyingAllocateNothing(t *testing.T) {
 		for _, wait := range costedWaits(t.Context(), c) {
 			assert.Zero(t, testing.AllocsPerRun(100, wait.call), "%s ended by %s", wait.name, name)
 		}
+		assert.EqualValues(t, 2, testing.AllocsPerRun(100, func() {
+			ticket := c.NewTicket()
+			notify(c)
+			<-ticket.C
+			ticket.Stop()
+		}), "a ticket that stays in its function, ended by %s", name)
 	}
 	c := NewCond(funcLock{})
 	assert.Zero(t, testing.AllocsPerRun(100, func() { c.WaitTimeout(1) }), "a timeout that fires")

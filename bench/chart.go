@@ -40,7 +40,7 @@ func drawChart(panels []panel) []byte {
 			y += rowHeight
 			add(`<text x="%d" y="%d" text-anchor="end">%s</text>`, left-8, y, r.name)
 			colour := "#b8b8b8"
-			if slices.Contains([]string{plainWait.name, contextWait.name, timeoutWait.name}, r.name) {
+			if slices.Contains([]string{plainWait.name, contextWait.name, timeoutWait.name, ticketWait.name}, r.name) {
 				colour = "#3b82c4"
 			}
 			low, high := quartiles(r.ratios)

@@ -27,13 +27,12 @@ var (
 	plainWait    = contender{"Wait", func(mu *sync.Mutex) cond { return plainCond{ctxcond.NewCond(mu)} }}
 	contextWait  = contender{"WaitContext", func(mu *sync.Mutex) cond { return contextCond{ctxcond.NewCond(mu)} }}
 	timeoutWait  = contender{"WaitTimeout", func(mu *sync.Mutex) cond { return timeoutCond{ctxcond.NewCond(mu)} }}
+	ticketWait   = contender{"Ticket", func(mu *sync.Mutex) cond { return ticketCond{ctxcond.NewCond(mu)} }}
 	recipe       = contender{"context.AfterFunc", func(mu *sync.Mutex) cond { return recipeCond{sync.NewCond(mu)} }}
 	closeReplace = contender{"closed channel", func(mu *sync.Mutex) cond { return &channelCond{mu: mu} }}
 
 	// This shows what a Broadcast would take with no relay.
 	directWait = contender{"Wait, no relay", func(mu *sync.Mutex) cond { c := ctxcond.NewCond(mu); return directCond{plainCond{c}, c} }}
-
-	contenders = []contender{baseline, plainWait, contextWait, timeoutWait, recipe, closeReplace}
 )
 
 type syncCond struct{ *sync.Cond }
@@ -51,6 +50,19 @@ func (c contextCond) wait(ctx context.Context) { _ = c.WaitContext(ctx) }
 type timeoutCond struct{ *ctxcond.Cond }
 
 func (c timeoutCond) wait(context.Context) { c.WaitTimeout(time.Minute) }
+
+type ticketCond struct{ *ctxcond.Cond }
+
+func (c ticketCond) wait(ctx context.Context) {
+	ticket := c.NewTicket()
+	c.L.Unlock()
+	select {
+	case <-ticket.C:
+	case <-ctx.Done():
+	}
+	ticket.Stop()
+	c.L.Lock()
+}
 
 // directCond broadcasts with SignalN, which wakes every waiter itself.
 type directCond struct {

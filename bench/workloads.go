@@ -34,12 +34,12 @@ func workloads(shrink int) []workload {
 	turns := 100_000 / shrink
 
 	return slices.Concat([]workload{
-		{"Queue", "item", true, append(each(contenders, func(c contender) sample { return queueing(newCondGauge(c)) }),
+		{"Queue", "item", true, append(each([]contender{baseline, plainWait, contextWait, timeoutWait, recipe, closeReplace}, func(c contender) sample { return queueing(newCondGauge(c)) }),
 			named(channelLender.name, func() sample { return queueing(make(bufferGauge, queueCapacity)) }))},
-		{"Hand-off", "wait", true, append(each(contenders, func(c contender) sample { return handOff(c, turns) }),
+		{"Hand-off", "wait", true, append(each([]contender{baseline, plainWait, contextWait, timeoutWait, ticketWait, recipe, closeReplace}, func(c contender) sample { return handOff(c, turns) }),
 			named("bare channel", func() sample { return channelHandOff(turns, false) }),
 			named("channel and context", func() sample { return channelHandOff(turns, true) }))},
-		broadcasting("Broadcast", true, fanOut{waiters: 10_000}, baseline, plainWait, contextWait, closeReplace),
+		broadcasting("Broadcast", true, fanOut{waiters: 10_000}, baseline, plainWait, contextWait, ticketWait, closeReplace),
 		// These two are the evidence for comments in cond_deliver.go and cond.go.
 		{"Barrier", "waiter", false, each([]contender{baseline, plainWait, directWait}, func(c contender) sample { return barrier(c, 100/shrink) })},
 		broadcasting("Broadcast after a collection", false, fanOut{waiters: 100, collect: true}, baseline, plainWait, contextWait),
