@@ -224,7 +224,9 @@ func TestDeadlineThatOneCallSetsDoesNotReachTheNext(t *testing.T) {
 		require.NoError(t, p.use(t.Context(), never, func(conn net.Conn) error {
 			return conn.SetDeadline(time.Now().Add(time.Second / 2))
 		}))
-		assert.NoError(t, p.use(t.Context(), never, work))
+		assert.NoError(t, p.use(t.Context(), never, func(conn net.Conn) error {
+			return errors.Join(work(conn), work(conn)) // the first reads, and the second writes, after that deadline
+		}))
 	})
 }
 

@@ -272,12 +272,18 @@ func TestRunningOutOfTimeBeforeTheCallIs503WithRetryAfter(t *testing.T) {
 	})
 }
 
-func TestAnswerOutlastsTheServersWriteTimeout(t *testing.T) {
+func TestAnswerHasWriteLimitAfterTheLongestWaitAndCallWhateverTheWriteTimeout(t *testing.T) {
 	testnet.InBubble(t, func(t *testing.T, network *testnet.Network) {
 		p := inMemoryPool(t, 0, silent)
 		time.AfterFunc(never-1, func() { p.release(nil) })
-		network.ServeBothProtocols(t, &http.Server{Handler: handler(p, never), WriteTimeout: time.Second})
-		assert.Equal(t, http.StatusBadGateway, statusWithin(t, network.Client, 2*never), "the longest wait, and the longest call")
+		network.ServeBothProtocols(t, &http.Server{Handler: testnet.Inflate(handler(p, never)), WriteTimeout: time.Second})
+		response, err := network.Client.Post("http://pool", "", nil)
+		require.NoError(t, err)
+		defer response.Body.Close()
+		assert.Equal(t, http.StatusBadGateway, response.StatusCode)
+		time.Sleep(writeLimit - 1)
+		_, err = io.Copy(io.Discard, response.Body)
+		assert.NoError(t, err)
 	})
 }
 

@@ -1,9 +1,13 @@
 package main
 
 import (
+	"context"
 	"fmt"
+	"net/http"
+	"net/http/httptest"
 	"net/url"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -99,6 +103,43 @@ func TestHeartbeatsAndASecondRestartLoseNothing(t *testing.T) {
 			b.catchUp(s)
 		}
 		assert.Equal(t, want, b.events)
+	})
+}
+
+// A slowFlusher runs meanwhile during each flush.
+type slowFlusher struct {
+	*httptest.ResponseRecorder
+	meanwhile func()
+}
+
+func (w slowFlusher) Flush() { w.meanwhile() }
+
+// After each flush an event and a heartbeat are both due, and a select picks one at random.
+func TestDropAfterAHeartbeatLosesNoEventThatWasPublishedDuringASlowFlush(t *testing.T) {
+	eachSite(t, time.Hour, func(t *testing.T, s *site) {
+		const flushes, heartbeat = 40, time.Second
+		ctx, hangUp := context.WithCancel(t.Context())
+		want := []string{started}
+		w := slowFlusher{httptest.NewRecorder(), func() {
+			if len(want) > flushes {
+				hangUp()
+				return
+			}
+			want = append(want, s.publish(fmt.Sprint(len(want), "."), 1)...)
+			time.Sleep(heartbeat)
+		}}
+		handler(s.feed, heartbeat)(w, httptest.NewRequestWithContext(ctx, http.MethodGet, "/", nil))
+		require.Contains(t, w.Body.String(), "event: ping")
+
+		delivered := ""
+		for block := range strings.SplitAfterSeq(w.Body.String(), "\n\n") {
+			if delivered += block; strings.HasPrefix(block, "event: ping") {
+				var b browser
+				b.read(delivered)
+				b.catchUp(s)
+				require.Equal(t, want, b.events)
+			}
+		}
 	})
 }
 

@@ -88,6 +88,27 @@ func TestTakeThatIsCancelledOrMisusedTakesNothingAndLeavesNoEntry(t *testing.T) 
 	})
 }
 
+func TestPutPassesACancelledTakerThatHasLeftItsCondButHasYetToLock(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		q, letIn := NewQueues(), make(chan struct{})
+		ctx, cancel := context.WithCancel(t.Context())
+		cancelled, live := q.taking(ctx, "a"), q.taking(t.Context(), "a")
+		first := q.lines["a"].Front().Value.(*taker)
+		first.served.L = lateLock{&q.mu, func() { <-letIn }}
+		cancel()
+		synctest.Wait()
+		assert.Zero(t, first.served.Waiters())
+
+		q.Put("a", "1")
+		close(letIn)
+		assert.Equal(t, "  context canceled", <-cancelled)
+		if synctest.Wait(); assert.Len(t, live, 1, "the item is stranded") {
+			assert.Equal(t, "a 1 <nil>", <-live)
+		}
+		q.assertNoEntry(t)
+	})
+}
+
 // An askedContext counts the calls of Err, which a claim makes whenever it finds an item. Once
 // it is marked cancelled, its takers are as if they had been cancelled and had yet to run.
 type askedContext struct {
