@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"slices"
+	"sync"
 	"text/tabwriter"
 	"time"
 )
@@ -14,13 +15,18 @@ import (
 func reportHandOver(shrink, rounds int) error {
 	table := tabwriter.NewWriter(os.Stdout, 10, 0, 2, ' ', 0)
 	fmt.Fprintf(table, "\nHand-over\tms: median\tlongest\n")
-	for _, watchers := range []int{0, 1, 300} {
+	spinners := max(1, 32/shrink)
+	row := func(name string, handOver func() (millis float64)) {
 		var millis []float64
 		for range min(rounds, 9) {
-			millis = append(millis, timeHandOver(watchers, max(1, 32/shrink)))
+			millis = append(millis, handOver())
 		}
-		fmt.Fprintf(table, "  watchers: %d\t%.2f\t%.2f\n", watchers, percentile(millis, 50), slices.Max(millis))
+		fmt.Fprintf(table, "  %s\t%.2f\t%.2f\n", name, percentile(millis, 50), slices.Max(millis))
 	}
+	for _, watchers := range []int{0, 1, 300} {
+		row(fmt.Sprint("watchers: ", watchers), func() float64 { return timeHandOver(watchers, spinners) })
+	}
+	row("sync.Mutex", func() float64 { return timeMutexHandOver(spinners) })
 	return table.Flush()
 }
 
@@ -43,11 +49,37 @@ func timeHandOver(watchers, spinners int) (millis float64) {
 	state.mu.Unlock()
 	untilOthersSleep()
 
-	defer repeatInBackground(spinners, func(context.Context) { spin(1000) })()
-	time.Sleep(time.Millisecond) // the caller of an Unlock has often just woken
 	state.mu.Lock()
 	state.version++
+	return timeUnlock(&state.mu, spinners)
+}
+
+// A sync.Mutex hands itself to a goroutine that has waited for over a millisecond and has
+// then been woken in vain.
+func timeMutexHandOver(spinners int) (millis float64) {
+	var mu sync.Mutex
+	served := false
+	mu.Lock()
+	defer spawn(1, func(context.Context, int) {
+		mu.Lock()
+		defer mu.Unlock()
+		served = true
+	})()
+	untilOthersSleep()
+	time.Sleep(2 * time.Millisecond)
+	mu.Unlock()
+	if mu.Lock(); served { // the waiter won the race, so there is nothing to hand over
+		mu.Unlock()
+		return timeMutexHandOver(spinners)
+	}
+	untilOthersSleep()
+	return timeUnlock(&mu, spinners)
+}
+
+func timeUnlock(held sync.Locker, spinners int) (millis float64) {
+	defer repeatInBackground(spinners, func(context.Context) { spin(1000) })()
+	time.Sleep(time.Millisecond) // the caller of an Unlock has often just woken
 	start := time.Now()
-	state.mu.Unlock()
+	held.Unlock()
 	return millisSince(start)
 }
