@@ -43,7 +43,9 @@ func (c *Cond) joinForTicket() *ticketWaiter {
 // ticket did not come from NewTicket.
 //
 // If Signal or SignalN chose the ticket and nobody has received from C, Stop takes the
-// value out of C and gives that Signal to the next waiter. A Broadcast is never handed on.
+// value out of C and gives that Signal to the next waiter, which may have joined the line after
+// the Signal was sent. A Broadcast is never handed on.
+//
 // Never drain C after Stop, as was the habit with timers: the receive can block for ever.
 //
 // In a loop, stop each ticket before you get the next. A deferred Stop would leave the old

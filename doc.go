@@ -13,8 +13,10 @@
 // Other goroutines may call a condition, with the lock held, but never after its wait has
 // returned. So a condition must be quick, change nothing, and decide only by state that the
 // lock guards. It must not call a method of its Monitor, or of any Cond or Ticket, which can
-// deadlock. A closure that captures variables is allocated each time that it is made, so one
-// that is written in the call costs an allocation for each wait.
+// deadlock.
+//
+// A condition escapes to the heap. So a closure that captures variables, and is written in the
+// call, is allocated on each call, even if the call does not wait.
 //
 // Unlock with defer, in case a condition panics; [Cond.BroadcastReady] and [Monitor.WaitFor]
 // say where the panic goes. A wait releases only its own lock: any other that you hold stays held.

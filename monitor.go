@@ -34,8 +34,9 @@ import (
 // made while goroutines were waiting panics in Unlock, and in any wait whose condition is false;
 // the original is unharmed.
 //
-// To clear a Monitor for reuse, let its waits return and then Lock and Unlock it. RLock and
-// RUnlock are not enough, as a writer's Unlock may still be running.
+// You may overwrite a Monitor with its zero value, to reuse it. Before you do, let its waits
+// return, and then call Lock and Unlock. RLock and RUnlock are not enough, as a writer's Unlock
+// may still be running.
 type Monitor struct {
 	mu sync.RWMutex // alone decides the order of Lock and RLock; docs/design.md says why
 
@@ -68,13 +69,14 @@ func (m *Monitor) TryLock() bool {
 // conditions are true.
 //
 // If Unlock hands the lock to a waiter, it sleeps until that waiter has started to run, though
-// not until it unlocks. The caller must then be scheduled again, which can take a turn of the
-// run queue or more: milliseconds on busy processors, and far longer beside goroutines that
-// never block. So do not hold another lock across the Unlock of a contended Monitor.
-// The mutex profile charges both holds to the waiter.
+// not until it unlocks. The caller must then be scheduled again. If the waiter wakes others, such
+// as a waiter under RLock, that can take a turn of the run queue or more: hundreds of milliseconds
+// beside goroutines that never block. So do not hold another lock across the Unlock of a
+// contended Monitor. The mutex profile charges both holds to the waiter.
 //
 // If a condition calls [runtime.Goexit], as t.Fatal does, Unlock completes and then its caller's
-// goroutine ends. So a wait on a [Cond] whose L is m can end that way without the lock.
+// goroutine ends. A wait on a [Cond] whose L is m calls Unlock too, so the waiting goroutine can
+// end there. Its deferred calls then run with m unlocked.
 func (m *Monitor) Unlock() {
 	if m.linesAreEmpty() || !m.writing { // misuse gets mu's fatal error, and calls no condition
 		m.unlock()

@@ -29,7 +29,8 @@ func (c *wakeChannel) prepare() (renewed bool) {
 // called, and records that in itself; outside, Add(0) leaves it zero. That it
 // shows is undocumented, and guarded by TestWaiterKnowsWhetherItIsInABubble. The other
 // known sign, a time.Now with no monotonic reading, is as undocumented and costs a clock read.
-// If a Go release broke this, only synctest tests would fail, with a fatal error about a channel.
+// If a Go release broke this, only synctest tests would fail: they would hang, or end with a
+// fatal error about a channel.
 func (c *wakeChannel) bubbled() bool {
 	return c.probe != sync.WaitGroup{}
 }

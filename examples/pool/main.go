@@ -1,6 +1,8 @@
 // Pool shares a bounded pool of TCP connections among HTTP handlers, in order of
 // arrival. If a request's call never began, the answer is 503 with Retry-After. Once the
-// call has begun it may have run, so any failure is 502. No call is run twice.
+// call has begun it may have run, so any failure is 502. The pool repeats no call, but a
+// client can repeat its POST if the reply is lost: curl does on a reused connection, and so
+// does Go's client if the request has an Idempotency-Key.
 //
 // The command sends five requests at once through two connections to a slow
 // loopback backend, prints each answer and exits.
