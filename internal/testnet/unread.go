@@ -53,7 +53,7 @@ func AssertUnreadReplyLastsWriteTimeout(t *testing.T, path string, setUp func() 
 				}
 				time.Sleep(writeTimeout - 1)
 				assert.Equal(t, 1, network.Running(), "cut off early, after a wait of %v", wait)
-				time.Sleep(1)
+				time.Sleep(time.Nanosecond)
 				assert.Zero(t, network.Running(), "not cut off, after a wait of %v", wait)
 			})
 		}
