@@ -277,6 +277,7 @@ func TestAnswerHasWriteLimitAfterTheLongestWaitAndCallWhateverTheWriteTimeout(t 
 		p := inMemoryPool(t, 0, silent)
 		time.AfterFunc(never-1, func() { p.release(nil) })
 		network.ServeBothProtocols(t, &http.Server{Handler: testnet.Inflate(handler(p, never)), WriteTimeout: time.Second})
+		network.Client.Timeout = 2 * never
 		response, err := network.Client.Post("http://pool", "", nil)
 		require.NoError(t, err)
 		defer response.Body.Close()
